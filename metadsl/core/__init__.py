@@ -1,0 +1,1 @@
+"""What every other package shares: factors, observations, expressions, settings, diagnostics."""

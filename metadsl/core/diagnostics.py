@@ -1,0 +1,189 @@
+"""Errors and warnings that point at the user's own text."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from metadsl.core import limits
+
+_SHOWN_COLUMNS = 110
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Characters `start` up to `end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    severity: Literal["error", "warning"]
+    message: str
+    span: Span | None = None
+    hint: str | None = None
+
+    def __str__(self) -> str:
+        lines = [f"{self.severity}: {printable(self.message)}"]
+        if self.span:
+            lines = [f"{self.span}: {lines[0]}", *_excerpt(self.span)]
+        if self.hint:
+            lines.append(f"  hint: {printable(self.hint)}")
+        return "\n".join(lines)
+
+
+class MetadslError(Exception):
+    """A failure that the user can act on; its text is complete without a traceback."""
+
+    def __init__(self, message: str = "", span: Span | None = None, hint: str | None = None):
+        super().__init__(message)
+        self.diagnostics: tuple[Diagnostic, ...] = (
+            (Diagnostic("error", message, span, hint),) if message else ()
+        )
+
+    @classmethod
+    def of(cls, diagnostics: Iterable[Diagnostic]) -> Self:
+        error = cls()
+        error.diagnostics = tuple(diagnostics)
+        return error
+
+    @property
+    def message(self) -> str:
+        return "; ".join(found.message for found in self.diagnostics if found.severity == "error")
+
+    def at(self, span: Span | None) -> Self:
+        """The same error, pointing at `span` wherever it had no place of its own."""
+        return self.of(replace(found, span=found.span or span) for found in self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.diagnostics))
+
+
+class SpecError(MetadslError):
+    """The spec, a data file or the call is wrong.
+
+    With no message it abandons a check whose cause has already been reported.
+    """
+
+
+class RunError(MetadslError):
+    """A correct-looking spec could not be carried out."""
+
+
+class Problems:
+    """Collects diagnostics, so that one pass shows all that can be found."""
+
+    def __init__(self) -> None:
+        self._found: dict[Diagnostic, None] = {}
+        self.error_count = 0
+
+    def error(self, message: str, span: Span | None, hint: str | None = None) -> None:
+        self._add(Diagnostic("error", message, span, hint))
+
+    def warn(self, message: str, span: Span | None, hint: str | None = None) -> None:
+        self._add(Diagnostic("warning", message, span, hint))
+
+    @contextmanager
+    def collecting(self, span: Span | None = None) -> Iterator[None]:
+        """Record a `SpecError` raised inside, at `span` if it has no place, and carry on."""
+        try:
+            yield
+        except SpecError as error:
+            self.error_count += not error.diagnostics
+            for found in error.at(span).diagnostics:
+                self._add(found)
+
+    @property
+    def full(self) -> bool:
+        return len(self._found) >= limits.DIAGNOSTICS.most
+
+    def in_order(self) -> tuple[Diagnostic, ...]:
+        return tuple(sorted(self._found, key=lambda found: found.span.start if found.span else -1))
+
+    def _add(self, found: Diagnostic) -> None:
+        self.error_count += found.severity == "error"
+        if found.severity == "warning" or self.error_count <= limits.DIAGNOSTICS.most:
+            self._found[found] = None
+
+
+def suggest(word: str, known: Iterable[str], plural: str = "choices") -> str | None:
+    """A hint for a misspelt word: the nearest known one, or else the list."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
+    if nearest:
+        return f"did you mean `{by_folded[nearest[0]]}`?"
+    return f"the {plural} are {listing(by_folded.values())}" if by_folded else None
+
+
+def listing(names: Iterable[str], conjunction: str = "and", most: int = 14) -> str:
+    """Names as a phrase: `a`, `b` and `c`."""
+    quoted = [f"`{name}`" for name in names]
+    if len(quoted) > most:
+        quoted[most - 1 :] = [f"{len(quoted) - most + 1} more"]
+    if len(quoted) < 2:
+        return "".join(quoted)
+    return f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Keep control characters in users' text from acting on the terminal."""
+    return "".join(
+        "\ufffd" if unicodedata.category(char) in ("Cc", "Cs") and char != "\n" else char
+        for char in text.replace("\t", " ")
+    )
+
+
+def _excerpt(span: Span) -> list[str]:
+    text = span.source.text
+    line_start = span.start - span.column + 1
+    line_end = text.find("\n", span.start)
+    line_end = len(text) if line_end < 0 else line_end
+    first = line_start
+    if span.start - line_start > _SHOWN_COLUMNS - 20:
+        first = span.start - _SHOWN_COLUMNS // 2
+    last = min(line_end, first + _SHOWN_COLUMNS)
+    before = ("..." if first > line_start else "") + text[first : span.start]
+    shown = before + text[span.start : last] + ("..." if last < line_end else "")
+    underline = "^" * max(1, _width(text[span.start : min(span.end, last)]))
+    gutter = f"  {span.line} "
+    return [
+        f"{gutter}| {printable(shown)}".rstrip(),
+        f"{' ' * len(gutter)}| {' ' * _width(before)}{underline}",
+    ]
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(char) else 2 if unicodedata.east_asian_width(char) in "WF" else 1
+        for char in text
+    )

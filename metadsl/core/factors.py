@@ -1,0 +1,179 @@
+"""Factors, the region that they span, and the map between the user's units and the unit cube.
+
+A point is a tuple of floats in the user's units and in factor order. A category is held as its
+position among the factor's levels, and becomes its label only at the edges.
+"""
+
+import itertools
+import math
+import random
+from collections.abc import Collection, Iterator
+from typing import Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core.diagnostics import SpecError, suggest
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import number_text
+
+Point = tuple[float, ...]
+
+_MOST_PROBES = 256
+
+
+class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An input of the model. A `discrete` one takes only the numbers in `levels`."""
+
+    name: str
+    low: float
+    high: float
+    type: Literal["real", "integer", "discrete", "categorical"] = "real"
+    scale: Literal["linear", "log"] = "linear"
+    levels: tuple[float, ...] = ()
+    categories: tuple[str, ...] = ()
+    role: Literal["control", "noise"] = "control"
+    label: str | None = None
+    unit: str | None = None
+
+    @property
+    def level_count(self) -> int | None:
+        """How many values it can take; None for a real factor."""
+        if self.type == "real":
+            return None
+        return len(self.levels) or int(self.high - self.low) + 1
+
+    def to_unit(self, values: ArrayLike) -> Floats:
+        array, low, high = np.asarray(values, dtype=float), self.low, self.high
+        if self.scale == "log":
+            array, low, high = np.log(array), math.log(low), math.log(high)
+        return (array - low) / ((high - low) or 1.0)
+
+    def from_unit(self, share: float) -> float:
+        """The allowed value nearest to a share of the way through the range."""
+        if share <= 0 or share >= 1:
+            return float(self.low if share <= 0 else self.high)
+        if self.levels:
+            return float(self.levels[int(np.argmin(abs(self.to_unit(self.levels) - share)))])
+        if self.scale == "log":
+            value = math.exp((1 - share) * math.log(self.low) + share * math.log(self.high))
+            size = value
+        else:
+            value = (1 - share) * self.low + share * self.high
+            size = max(abs(self.low), abs(self.high))
+        if self.type != "real":
+            return float(round(value))
+        # Rounding error would make 0.30000000000000004 a different point from the user's 0.3.
+        tidy = round(value, 13 - math.floor(math.log10(size or 1.0)))
+        return min(max(tidy, self.low), self.high) + 0.0
+
+    def shown(self, value: float) -> float | int | str:
+        """A value as results and files hold it."""
+        if self.categories:
+            return self.categories[int(value)]
+        return int(value) if self.type == "integer" and value == int(value) else float(value)
+
+    def text(self, value: float) -> str:
+        shown = self.shown(value)
+        return shown if isinstance(shown, str) else number_text(shown)
+
+    def read(self, shown: float | str) -> float:
+        """The inverse of `shown`. It does not ask whether a number lies in the range."""
+        if self.categories:
+            label = shown if isinstance(shown, str) else number_text(shown)
+            if label not in self.categories:
+                hint = suggest(label, self.categories, "categories")
+                raise SpecError(f"`{label}` is not a category of `{self.name}`", hint=hint)
+            return float(self.categories.index(label))
+        try:
+            value = float(shown) + 0.0
+        except (TypeError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise SpecError(f"`{self.name}` takes a number, not `{shown}`")
+        return value
+
+    def admit(self, shown: float | str) -> float:
+        """Like `read`, but only for a value that the factor can take."""
+        value = self.read(shown)
+        if self.levels and value not in self.levels:
+            fault = "is not one of the levels"
+        elif not self.low <= value <= self.high:
+            fault = "is outside the range"
+        elif self.type == "integer" and not value.is_integer():
+            fault = "is not a whole number in"
+        else:
+            return value
+        raise SpecError(f"{self.name} = {number_text(value)} {fault} {self.domain}")
+
+    @property
+    def domain(self) -> str:
+        if self.categories or self.levels:
+            return f"[{', '.join(self.categories or map(number_text, self.levels))}]"
+        return f"{number_text(self.low)}..{number_text(self.high)}"
+
+
+class Region(msgspec.Struct, frozen=True):
+    """The factors of a study, in the order in which they were declared."""
+
+    factors: tuple[Factor, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __iter__(self) -> Iterator[Factor]:
+        return iter(self.factors)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(factor.name for factor in self.factors)
+
+    def named(self, name: str) -> Factor | None:
+        return next((factor for factor in self.factors if factor.name == name), None)
+
+    def values(self, point: Point) -> dict[str, float]:
+        return dict(zip(self.names, point, strict=True))
+
+    def columns(self, points: Floats) -> dict[str, Floats]:
+        """A matrix with a row for each point, as the names that an expression reads."""
+        return {name: points[:, index] for index, name in enumerate(self.names)}
+
+    def shown(self, point: Point) -> dict[str, float | int | str]:
+        return {f.name: f.shown(value) for f, value in zip(self.factors, point, strict=True)}
+
+    def describe(self, point: Point, only: Collection[str] | None = None) -> str:
+        """`x = 0.5, rule = spt`"""
+        return ", ".join(
+            f"{factor.name} = {factor.text(value)}"
+            for factor, value in zip(self.factors, point, strict=True)
+            if only is None or factor.name in only
+        )
+
+    def at(self, point: Point, only: Collection[str] | None = None) -> str:
+        """` at x = 0.5`, to end a message with; empty where no factor is concerned."""
+        described = self.describe(point, only)
+        return f" at {described}" if described else ""
+
+    def probes(self, varied: Collection[str]) -> list[Point]:
+        """Where to look for trouble before a run: corners first, then some inner points."""
+        ends, inner = [], []
+        moving = sum(factor.name in varied for factor in self.factors)
+        steps = 8 if moving == 1 else 2
+        for factor in self.factors:
+            if factor.name not in varied:
+                ends.append([factor.low])
+                inner.append([factor.low])
+                continue
+            every = range(len(factor.categories))
+            ends.append([float(code) for code in every] or [factor.low, factor.high])
+            inner.append([factor.from_unit(step / steps) for step in range(steps + 1)])
+        return list(dict.fromkeys([*_combinations(ends), *_combinations(inner)]))
+
+
+def _combinations(levels: list[list[float]]) -> list[Point]:
+    if math.prod(map(len, levels)) <= _MOST_PROBES:
+        return list(itertools.product(*levels))
+    chooser = random.Random(0)
+    extremes = [tuple(values[end] for values in levels) for end in (0, -1)]
+    return extremes + [tuple(map(chooser.choice, levels)) for _ in range(_MOST_PROBES)]

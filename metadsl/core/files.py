@@ -1,0 +1,101 @@
+"""Reading text as people save it, and writing so that an interruption leaves the old file."""
+
+import codecs
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from metadsl.core.diagnostics import RunError, SpecError, suggest
+from metadsl.core.limits import Limit
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, limit: Limit) -> bytes:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise SpecError(f"{path} is a folder, not a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise SpecError(f"{path} is not a regular file")
+        if status.st_size > limit.most:
+            raise SpecError(f"{path} has {status.st_size:,} bytes; {limit}")
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise SpecError(f"there is no file {path}", hint=_similar_file(path)) from None
+    except (OSError, ValueError) as error:
+        raise SpecError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or, failing those, cp1252."""
+    known = encoding or _marked_encoding(data)
+    for candidate in [known] if known else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            # Ctrl-Z is the end-of-file mark that old Windows programs still append.
+            text = text.lstrip("\ufeff").removesuffix("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise SpecError(
+        f"{name} is not text in {known or 'UTF-8, UTF-16 or cp1252'}",
+        hint="save it as plain text in UTF-8",
+    )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file that takes the place of `path` only once it is complete."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
+def resource_folder(name: str) -> Path:
+    """`grammar` or `templates`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 with no mark shows itself by a zero in every other byte of Latin text.
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _similar_file(path: Path) -> str | None:
+    try:
+        names = sorted(other.name for other in path.parent.iterdir() if other.suffix == path.suffix)
+    except OSError:
+        return None
+    return suggest(path.name, names, "files there")

@@ -1,0 +1,35 @@
+"""Limits on input, set well above real use so that a slip is refused at once.
+
+docs/limits.md is generated from this table.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    what: str
+
+    def __str__(self) -> str:
+        return f"the limit is {self.most:,} {self.what}"
+
+
+SPEC_BYTES = Limit(1_000_000, "bytes in a spec")
+DATA_BYTES = Limit(1_000_000_000, "bytes in a data file")
+NESTING = Limit(50, "brackets inside one another")
+EXPRESSION_DEPTH = Limit(200, "operations chained in one expression")
+VALUE_SIZE = Limit(500_000, "items in one value")
+FACTORS = Limit(1_000, "factors")
+PARAMETERS = Limit(200, "parameters in a formula")
+NODES = Limit(2_000, "nodes in a network")
+POINTS = Limit(100_000, "points in a design")
+REPLICATIONS = Limit(10_000_000, "replications at one point")
+TOTAL_REPLICATIONS = Limit(100_000_000, "replications in a design")
+RUN_ENTITIES = Limit(10_000_000_000, "entities in one replication")
+LIVE_ENTITIES = Limit(2_000_000, "entities inside a network at once")
+SERVERS = Limit(1_000_000, "servers at a station")
+EVENTS_AT_ONE_INSTANT = Limit(250_000, "events while the clock stands still")
+EVENTS_WITHOUT_EXIT = Limit(1_000_000, "events while a run waits for the next entity at a sink")
+WORKERS = Limit(1_024, "workers")
+DIAGNOSTICS = Limit(100, "errors shown for one spec")

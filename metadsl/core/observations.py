@@ -1,0 +1,103 @@
+"""What was observed: every response at a design's points, and one response ready to be fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core.evaluation import Floats, Integers
+from metadsl.core.factors import Point, Region
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One response at distinct points, each with at least one replication and none missing.
+
+    Replications lie in one flat array, point after point, so that a million points cost no more
+    than a million replications.
+    """
+
+    region: Region
+    points: Floats  # a row a point, a column a factor, in the user's units
+    counts: Integers
+    values: Floats
+
+    @classmethod
+    def of(cls, region: Region, points: ArrayLike, values: Sequence[ArrayLike]) -> "Observations":
+        """From each point's own replications."""
+        groups = [np.atleast_1d(np.asarray(group, dtype=float)) for group in values]
+        matrix = np.asarray(points, dtype=float).reshape(len(groups), len(region))
+        counts = np.array([len(group) for group in groups], dtype=np.int64)
+        return cls(region, matrix, counts, np.concatenate([np.empty(0), *groups]))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def total(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def owners(self) -> Integers:
+        """For each replication, the index of its point."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @cached_property
+    def starts(self) -> Integers:
+        """For each point, the index of its first replication."""
+        return np.cumsum(self.counts) - self.counts
+
+    @cached_property
+    def means(self) -> Floats:
+        # Measured from the first replication, so that equal replications have variance exactly 0.
+        first = self.values[self.starts]
+        return first + self.sums(self.values - first[self.owners]) / self.counts
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Each replication less its point's mean."""
+        return self.values - self.means[self.owners]
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of one replication; NaN at a point that has only one."""
+        return self.sums(self.deviations**2) / np.where(self.counts > 1, self.counts - 1, np.nan)
+
+    def sums(self, by_replication: Floats) -> Floats:
+        return np.asarray(np.bincount(self.owners, by_replication, len(self)), dtype=float)
+
+    def with_values(self, values: Floats) -> "Observations":
+        return replace(self, values=values)
+
+    def keeping(self, kept: ArrayLike) -> "Observations":
+        """Only the replications marked true; a point left with none goes too."""
+        mask = np.asarray(kept, dtype=bool)
+        counts = np.bincount(self.owners[mask], minlength=len(self))
+        return Observations(
+            self.region, self.points[counts > 0], counts[counts > 0], self.values[mask]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Every response at a design's distinct points, in the order in which they were chosen."""
+
+    region: Region
+    responses: tuple[str, ...]
+    points: Floats
+    counts: Integers
+    values: Floats  # a row a replication, point after point; a column a response; NaN if missing
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def point(self, index: int) -> Point:
+        return tuple(self.points[index].tolist())
+
+    def observations(self, response: str) -> Observations:
+        column = self.values[:, self.responses.index(response)]
+        everything = Observations(self.region, self.points, self.counts, column)
+        present = np.isfinite(column)
+        return everything if present.all() else everything.keeping(present)

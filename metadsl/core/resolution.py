@@ -1,0 +1,188 @@
+"""Checking an expression: its names exist, its functions are called rightly, its types agree."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from metadsl.core.diagnostics import SpecError, counted
+from metadsl.core.evaluation import BUILT_IN_CONSTANTS, FUNCTIONS, evaluate
+from metadsl.core.expressions import (
+    COMPARISONS,
+    Boolean,
+    Call,
+    Category,
+    Expression,
+    Formula,
+    ListValue,
+    MapValue,
+    Member,
+    Name,
+    Number,
+    Operation,
+    RangeValue,
+    Text,
+)
+from metadsl.core.factors import Factor
+from metadsl.core.scope import Scope
+
+_LOGICAL = ("and", "or", "not")
+_OTHER_SPELLINGS = {"ln": "log", "arctan": "atan", "arctg": "atan", "ifelse": "where"}
+_NOUNS: dict[type, str] = {
+    Text: "a string",
+    Boolean: "a truth value",
+    ListValue: "a list",
+    MapValue: "a map",
+    RangeValue: "a range",
+    Formula: "a formula",
+}
+
+
+def shape_of(value: Expression) -> str:
+    """What a value is, for a message that says what was found."""
+    text = str(value)
+    return _NOUNS.get(type(value), f"`{text}`" if len(text) < 40 else "an expression")
+
+
+def is_condition(node: Expression) -> bool:
+    return isinstance(node, Boolean) or (
+        isinstance(node, Operation) and node.operator in (*COMPARISONS, *_LOGICAL)
+    )
+
+
+@dataclass(frozen=True)
+class Resolver:
+    """The words that an expression may use in one place.
+
+    `names` stay as they are and hide constants. `extension` sees every node first, and returns
+    its checked form if it is a word of that place, such as a distribution in a service time.
+    `extra_words` are offered as corrections.
+    """
+
+    scope: Scope
+    names: Collection[str] = ()
+    factors: bool = True
+    extension: Callable[[Expression, "Resolver"], Expression | None] | None = None
+    extra_words: Collection[str] = ()
+
+    def number(self, node: Expression) -> Expression:
+        """A checked numeric expression. A condition counts as 1 or 0."""
+        return self._numeric(self._resolve(node))
+
+    def condition(self, node: Expression) -> Expression:
+        return self._conditional(self._resolve(node))
+
+    def _resolve(self, node: Expression) -> Expression:
+        if self.extension and (own := self.extension(node, self)) is not None:
+            return own
+        match node:
+            case Name():
+                return self._name(node)
+            case Member():
+                raise SpecError(f"`{node}` has no meaning here", node.span)
+            case Call():
+                node = self._as_operation(node)
+        if not isinstance(node, Operation):
+            return node
+        operands = []
+        for operand in node.operands:
+            with self.scope.problems.collecting():
+                operands.append(self._resolve(operand))
+        if len(operands) < len(node.operands):
+            raise SpecError()
+        return node.with_children(self._typed(node.operator, operands))
+
+    def _name(self, node: Name) -> Expression:
+        scope = self.scope
+        if node.name in self.names:
+            return node
+        if node.name in scope.constants:
+            return scope.look_through(node)
+        if scope.region.named(node.name):
+            scope.used.add(node.name)
+            if not self.factors:
+                raise SpecError(f"this value cannot depend on the factor `{node}`", node.span)
+            return node
+        if node.name in BUILT_IN_CONSTANTS:
+            return node
+        if node.name in FUNCTIONS and node.name not in scope.excused:
+            raise SpecError(f"`{node}` is a function", node.span, f"call it: `{node}(...)`")
+        factors = scope.region.names if self.factors else ()
+        known = [*self.names, *factors, *scope.constants, *self.extra_words]
+        raise scope.unknown(node, "name", known, "names known here")
+
+    def _as_operation(self, call: Call) -> Operation:
+        name = call.function.name
+        if name in _OTHER_SPELLINGS:
+            hint = f"did you mean `{_OTHER_SPELLINGS[name]}`?"
+            raise SpecError(f"unknown function `{name}`", call.function.span, hint)
+        if name in self.names or name in self.scope.constants or self.scope.region.named(name):
+            if name not in FUNCTIONS:
+                hint = f"to multiply, write `{name} * (...)`"
+                raise SpecError(f"`{name}` is not a function", call.function.span, hint)
+        elif name not in FUNCTIONS:
+            raise self.scope.unknown(call.function, "function", [*FUNCTIONS, *self.extra_words])
+        function, given = FUNCTIONS[name], len(call.positional)
+        if call.named:
+            raise SpecError(f"`{name}` takes no named arguments", call.named[0].key.span)
+        if given < function.arguments or (given > function.arguments and not function.or_more):
+            needed = counted(function.arguments, "argument") + " or more" * function.or_more
+            raise SpecError(f"`{name}` takes {needed}, not {given}", call.span)
+        return Operation(name, call.positional, span=call.span)
+
+    def _typed(self, operator: str, operands: list[Expression]) -> list[Expression]:
+        if operator in _LOGICAL:
+            return [self._conditional(operand) for operand in operands]
+        if operator == "where":
+            return [self._conditional(operands[0]), *map(self._numeric, operands[1:])]
+        if operator in ("==", "!="):
+            left, right = operands
+            if isinstance(left, Text) and isinstance(right, Text):
+                return [Number(0), Number(int(left != right))]
+            if factor := self._categorical(left):
+                return [left, self._category(factor, right)]
+            if factor := self._categorical(right):
+                return [self._category(factor, left), right]
+        return [self._numeric(operand) for operand in operands]
+
+    def _categorical(self, node: Expression) -> Factor | None:
+        if not isinstance(node, Name) or node.name in self.names:
+            return None
+        factor = self.scope.region.named(node.name)
+        return factor if factor and factor.categories else None
+
+    def _category(self, factor: Factor, node: Expression) -> Expression:
+        if not isinstance(node, Text):
+            message = f"`{factor.name}` can only be compared with one of its categories"
+            raise SpecError(message, node.span, f"for example {Text(factor.categories[0])}")
+        try:
+            return Category(node.value, int(factor.read(node.value)), span=node.span)
+        except SpecError as error:
+            raise error.at(node.span) from None
+
+    def _numeric(self, node: Expression) -> Expression:
+        if factor := self._categorical(node):
+            hint = f"compare it, as in `where({node} == {Text(factor.categories[0])}, 1, 0)`"
+            raise SpecError(f"`{node}` is categorical and has no numeric value", node.span, hint)
+        if type(node) in _NOUNS and not isinstance(node, Boolean):
+            raise SpecError(f"expected a number, found {shape_of(node)}", node.span)
+        return node
+
+    def _conditional(self, node: Expression) -> Expression:
+        if not is_condition(node):
+            hint = "compare it with something, using `<`, `>=`, `==` and so on"
+            raise SpecError(f"expected a condition, found {shape_of(node)}", node.span, hint)
+        return node
+
+
+def constant_number(node: Expression, scope: Scope) -> float:
+    """The value of an expression of constants. A whole-number literal stays exact."""
+    checked = Resolver(scope, factors=False).number(node)
+    if is_condition(checked):
+        raise SpecError(f"expected a number, found {shape_of(checked)}", node.span)
+    if isinstance(checked, Number):
+        return checked.value
+    value = float(evaluate(checked, {}))
+    if not math.isfinite(value):
+        hint = "look for a division by zero, an overflow, or a function outside its domain"
+        raise SpecError("this has no finite value", node.span, hint)
+    return value + 0.0

@@ -1,0 +1,41 @@
+"""What a spec has declared so far, for checking the parts that refer to it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from metadsl.core.diagnostics import Problems, SpecError, suggest
+from metadsl.core.expressions import Expression, Name
+from metadsl.core.factors import Region
+
+
+@dataclass
+class Scope:
+    folder: Path = Path()
+    problems: Problems = field(default_factory=Problems)
+    constants: dict[str, Expression] = field(default_factory=dict)
+    region: Region = field(default_factory=Region)
+    responses: tuple[str, ...] = ()
+    designs: tuple[str, ...] = ()
+    metamodels: tuple[str, ...] = ()
+    # Names whose own declaration is faulty. Using one is not a second error.
+    excused: set[str] = field(default_factory=set)
+    # False once a factor is faulty: whatever counts the factors must then keep quiet.
+    region_complete: bool = True
+    used: set[str] = field(default_factory=set)
+
+    def look_through(self, value: Expression) -> Expression:
+        """A constant's value in place of its name."""
+        if isinstance(value, Name) and value.name in self.constants:
+            self.used.add(value.name)
+            return replace(self.constants[value.name], span=value.span)
+        return value
+
+    def unknown(
+        self, name: Name, what: str, known: Iterable[str], plural: str | None = None
+    ) -> SpecError:
+        """The error for a name that is not among those `known`."""
+        if name.name in self.excused:
+            return SpecError()
+        hint = suggest(name.name, known, plural or f"{what}s")
+        return SpecError(f"unknown {what} `{name}`", name.span, hint)

@@ -1,0 +1,101 @@
+"""The seam between a family of metamodels and everything that uses one."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import RunError
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import Expression
+from metadsl.core.factors import Region
+from metadsl.core.observations import Observations
+from metadsl.core.settings import Block, setting
+from metadsl.metamodels.weights import Weights
+
+
+class FitError(RunError):
+    """No trustworthy fit was found."""
+
+
+class Estimate(msgspec.Struct, frozen=True):
+    """A parameter with its 95% interval; null where the data cannot give one."""
+
+    estimate: float
+    se: float | None
+    low: float | None
+    high: float | None
+
+
+class Prediction(NamedTuple):
+    """The mean response at some points, with its interval; NaN where there is none."""
+
+    value: Floats
+    se: Floats
+    low: Floats
+    high: Floats
+
+
+class Fitted(msgspec.Struct, frozen=True, kw_only=True, tag_field="family"):
+    """A fitted metamodel: plain data, so that it round-trips through JSON.
+
+    Each family derives from this with its kind as the `tag`. Points are a matrix in the user's
+    units with a column for each factor of `region`.
+    """
+
+    region: Region
+
+    def value(self, points: Floats) -> Floats:
+        return self.predict(points).value
+
+    def predict(self, points: Floats, level: float = 0.95) -> Prediction:
+        raise TypeError("a family defines its own prediction")
+
+    def estimates(self) -> dict[str, Estimate]:
+        return {}
+
+    def equation(self) -> Expression | None:
+        """The closed form, in the names of the factors and of `estimates`, if there is one."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a family finds, beyond the `Fitted` that is kept."""
+
+    fitted: Fitted
+    # The parameters that the data determines: the rank, or a smoother's effective number.
+    parameter_count: float
+    # The diagonal of the weighted hat matrix, one for each point.
+    leverages: Floats
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metamodel(Block, ABC):
+    response: str | None = setting(
+        readers.RESPONSE, "the response to fit; needed only where there are several", None
+    )
+    design: tuple[str, ...] | None = setting(
+        readers.list_of(readers.DESIGN, distinct=True), "the designs to fit on; all if absent", None
+    )
+    weights: str = setting(
+        readers.word("auto", "equal", "variance", "smooth"), "how points are weighted", "auto"
+    )
+
+    @property
+    def fitted_response(self) -> str:
+        assert self.response is not None, "`checked` fills the response in"
+        return self.response
+
+    def points_needed(self, region: Region) -> int:
+        """The fewest distinct points that can determine it."""
+        return 1
+
+    @abstractmethod
+    def solve(
+        self, observations: Observations, weights: Weights, near: Fitted | None = None
+    ) -> Solution:
+        """Fit, or raise `FitError`. `near` is a fit to similar data, to start from."""

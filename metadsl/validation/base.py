@@ -1,0 +1,51 @@
+"""The seam between a test and everything that uses one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import msgspec
+
+from metadsl.core.observations import Observations
+from metadsl.core.settings import Block
+from metadsl.metamodels.fit import Fit
+
+Verdict = Literal["pass", "fail", "untestable"]
+
+
+class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """What a test found. One that only describes the fit has no verdict unless it is untestable."""
+
+    statistic: float | None = None
+    df: tuple[float, ...] = ()
+    critical: float | None = None
+    p_value: float | None = None
+    alpha: float | None = None
+    verdict: Verdict | None = None
+    # The finding in one plain sentence; for `untestable`, the cause.
+    reason: str = ""
+    method: str = ""
+    required: bool = False
+    details: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a test may look at."""
+
+    fit: Fit
+    seed: int = 0
+    # The same response on the study's other designs.
+    other_designs: Mapping[str, Observations] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Test(Block, ABC):
+    __test__ = False  # not for pytest to collect
+
+    # A descriptive test gives no verdict, and so cannot be required.
+    descriptive: ClassVar[bool] = False
+
+    @abstractmethod
+    def apply(self, evidence: Evidence) -> Outcome: ...
