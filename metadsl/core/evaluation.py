@@ -54,7 +54,9 @@ FUNCTIONS = {
     "floor": Function(np.floor, "round down"),
     "ceil": Function(np.ceil, "round up"),
     "round": Function(np.rint, "the nearest whole number; halves go to the even one"),
-    "where": Function(_where, "`where(condition, a, b)` is `a` if the condition holds, else `b`", 3),
+    "where": Function(
+        _where, "`where(condition, a, b)` is `a` if the condition holds, else `b`", 3
+    ),
 }
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
