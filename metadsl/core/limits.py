@@ -17,6 +17,7 @@ class Limit:
 
 SPEC_BYTES = Limit(1_000_000, "bytes in a spec")
 DATA_BYTES = Limit(1_000_000_000, "bytes in a data file")
+HEADER_ROW = Limit(100_000, "rows down to the header of a data file")
 NESTING = Limit(50, "brackets inside one another")
 EXPRESSION_DEPTH = Limit(200, "operations chained in one expression")
 VALUE_SIZE = Limit(500_000, "items in one value")
