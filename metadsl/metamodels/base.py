@@ -1,17 +1,18 @@
 """The seam between a family of metamodels and everything that uses one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import msgspec
 
 from metadsl.core import readers
-from metadsl.core.diagnostics import RunError
-from metadsl.core.evaluation import Floats
+from metadsl.core.diagnostics import RunError, SpecError, listing
+from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.expressions import Expression
 from metadsl.core.factors import Region
 from metadsl.core.observations import Observations
+from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
 from metadsl.metamodels.weights import Weights
 
@@ -71,10 +72,22 @@ class Solution:
     # The diagonal of the weighted hat matrix, one for each point.
     leverages: Floats
     warnings: tuple[str, ...] = ()
+    # False where the data leave the parameters adrift, so that another start might do better.
+    settled: bool = True
+
+
+class Omissions(NamedTuple):
+    """Cases that each take replications from one point, leaving it this count and this mean."""
+
+    points: Integers
+    counts: Floats
+    means: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
 class Metamodel(Block, ABC):
+    fitted_type: ClassVar[type[Fitted]]
+
     response: str | None = setting(
         readers.RESPONSE, "the response to fit; needed only where there are several", None
     )
@@ -90,6 +103,17 @@ class Metamodel(Block, ABC):
         assert self.response is not None, "`checked` fills the response in"
         return self.response
 
+    def checked(self, scope: Scope) -> Self:
+        if self.response is not None:
+            return self
+        if len(scope.responses) == 1:
+            return replace(self, response=scope.responses[0])
+        if scope.responses:
+            hint = f"set `response` to {listing(scope.responses, 'or')}"
+            raise SpecError("there are several responses that this could fit", self.span, hint)
+        hint = "declare one with `response name = ...`"
+        raise SpecError("there is no response to fit", self.span, hint)
+
     def points_needed(self, region: Region) -> int:
         """The fewest distinct points that can determine it."""
         return 1
@@ -99,3 +123,13 @@ class Metamodel(Block, ABC):
         self, observations: Observations, weights: Weights, near: Fitted | None = None
     ) -> Solution:
         """Fit, or raise `FitError`. `near` is a fit to similar data, to start from."""
+
+    def predict_omitted(
+        self, observations: Observations, weights: Weights, fitted: Fitted, omissions: Omissions
+    ) -> Floats | None:
+        """Refit for each case with the weights held fixed, and predict at that case's point.
+
+        NaN where a refit fails. None if the leverages already give the answer, as they do for a
+        fit that is linear in the observations.
+        """
+        return None
