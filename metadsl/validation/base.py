@@ -1,11 +1,13 @@
 """The seam between a test and everything that uses one."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import msgspec
+import numpy as np
 
 from metadsl.core.observations import Observations
 from metadsl.core.settings import Block
@@ -40,6 +42,10 @@ class Evidence:
     other_designs: Mapping[str, Observations] = field(default_factory=dict)
 
 
+class Untestable(Exception):
+    """The evidence cannot answer a test's question. The message says why, as a sentence."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Test(Block, ABC):
     __test__ = False  # not for pytest to collect
@@ -47,5 +53,25 @@ class Test(Block, ABC):
     # A descriptive test gives no verdict, and so cannot be required.
     descriptive: ClassVar[bool] = False
 
+    def apply(self, evidence: Evidence) -> Outcome:
+        """The outcome, which holds only finite numbers."""
+        try:
+            with np.errstate(all="ignore"):
+                outcome = self.examine(evidence)
+        except Untestable as cause:
+            return Outcome(verdict="untestable", reason=str(cause))
+        if _finite(msgspec.to_builtins(outcome)):
+            return outcome
+        return Outcome(verdict="untestable", reason="The numbers are too extreme to compute with.")
+
     @abstractmethod
-    def apply(self, evidence: Evidence) -> Outcome: ...
+    def examine(self, evidence: Evidence) -> Outcome:
+        """The test itself. It may raise `Untestable`."""
+
+
+def _finite(data: object) -> bool:
+    if isinstance(data, dict):
+        return all(map(_finite, data.values()))
+    if isinstance(data, list | tuple):
+        return all(map(_finite, data))
+    return not isinstance(data, float) or math.isfinite(data)

@@ -1,0 +1,87 @@
+"""A bootstrap interval for R², after Kleijnen and Deflandre (2006)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from metadsl.core import limits, readers
+from metadsl.core.observations import Observations
+from metadsl.core.settings import setting
+from metadsl.metamodels.base import FitError
+from metadsl.metamodels.fit import Fit
+from metadsl.metamodels.statistics import r2
+from metadsl.validation.base import Evidence, Outcome, Test, Untestable
+from metadsl.validation.noise import require_noise
+
+# The resamples that cannot be fitted are not a random few, so many of them would bias the rest.
+_MOST_FAILED = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapR2(Test):
+    """Resamples the replications at each point and refits, to give an interval for R²."""
+
+    kind = "bootstrap_r2"
+    descriptive = True
+
+    samples: int = setting(readers.whole(1, limits.BOOTSTRAP_SAMPLES), "how many resamples", 200)
+    alpha: float = setting(readers.PROBABILITY, "the share of resamples below the interval", 0.05)
+
+    def examine(self, evidence: Evidence) -> Outcome:
+        fit = evidence.fit
+        require_noise(fit.observations)
+        if len(fit.observations) <= fit.parameter_count:
+            raise Untestable("There are no more points than parameters, so R² says nothing.")
+        observed = r2(fit)
+        if observed is None:
+            raise Untestable("R² has no value, because the means are all the same.")
+        resamples = _resamples(fit.observations, self.samples, evidence.seed)
+        found = [value for sample in resamples if (value := _refitted_r2(fit, sample)) is not None]
+        failed = self.samples - len(found)
+        failures = f"{failed:,} of the {self.samples:,} resamples gave no fit or no R²"
+        if failed > _MOST_FAILED * self.samples:
+            raise Untestable(f"{failures}, too many for an interval.")
+        low = float(np.quantile(found, self.alpha))
+        inside = observed >= low
+        reason = (
+            f"R² is {observed:.6g}, {'inside' if inside else 'below'} the "
+            f"{100 * (1 - self.alpha):g}% bootstrap interval from {low:.6g} to 1. The resamples "
+            "share any error in the metamodel's form, so this does not test the form."
+        )
+        return Outcome(
+            statistic=observed,
+            alpha=self.alpha,
+            reason=reason + (f" {failures}." if failed else ""),
+            method="resampling within points",
+            details={
+                "low": low,
+                "high": 1.0,
+                "inside": inside,
+                "samples": self.samples,
+                "failed": failed,
+            },
+        )
+
+
+def _resamples(observations: Observations, count: int, seed: int) -> Iterator[Observations]:
+    ordered, generator = _in_standard_order(observations), np.random.default_rng(seed)
+    starts, counts = ordered.starts[ordered.owners], ordered.counts[ordered.owners]
+    for _ in range(count):
+        yield ordered.with_values(ordered.values[starts + generator.integers(counts)])
+
+
+def _in_standard_order(observations: Observations) -> Observations:
+    """Points and replications sorted, so that the order of the rows cannot change a draw."""
+    order = np.lexsort(observations.points.T)
+    ranks = np.argsort(order)[observations.owners]
+    values = observations.values[np.lexsort((observations.values, ranks))]
+    points, counts = observations.points[order], observations.counts[order]
+    return Observations(observations.region, points, counts, values)
+
+
+def _refitted_r2(fit: Fit, sample: Observations) -> float | None:
+    try:
+        return r2(fit.refit(sample))
+    except FitError:
+        return None

@@ -1,0 +1,47 @@
+"""Hartley's test that every point has the same variance."""
+
+from dataclasses import dataclass
+
+from metadsl.core import readers
+from metadsl.core.settings import setting
+from metadsl.validation.base import Evidence, Outcome, Test, Untestable
+from metadsl.validation.noise import left_out, place, with_own_variances
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hartley(Test):
+    """Tests whether the variance is the same at every point, by the greatest over the least."""
+
+    kind = "hartley"
+
+    alpha: float = setting(readers.PROBABILITY, "the significance level", 0.05)
+
+    def examine(self, evidence: Evidence) -> Outcome:
+        from metadsl.validation.variance_ratio import VarianceRatio
+
+        groups = with_own_variances(evidence.fit.observations)
+        if len(groups) < 2:
+            raise Untestable("Only one point has several replications, and a comparison needs two.")
+        variances, degrees = groups.variances, (groups.counts - 1).tolist()
+        ratio = float(variances.max() / variances.min())
+        distribution = VarianceRatio.of(degrees)
+        p_value = distribution.tail(ratio)
+        rejected = p_value < self.alpha
+        if rejected:
+            reason = (
+                f"The variances differ: the greatest,{place(groups, int(variances.argmax()))}, "
+                f"is {ratio:.4g} times the least,{place(groups, int(variances.argmin()))}."
+            )
+        else:
+            reason = f"The greatest variance is {ratio:.4g} times the least, which may be chance."
+        balanced = len(distribution.groups) == 1
+        return Outcome(
+            statistic=ratio,
+            df=(len(groups), degrees[0]) if balanced else (),
+            critical=distribution.critical(self.alpha),
+            p_value=p_value,
+            alpha=self.alpha,
+            verdict="fail" if rejected else "pass",
+            reason=reason + left_out(evidence.fit.observations, groups),
+            method="Hartley's F-max" + ("" if balanced else " for unequal replications"),
+        )

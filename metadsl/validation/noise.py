@@ -1,0 +1,43 @@
+"""What tests need of the replications before they can begin."""
+
+from metadsl.core.diagnostics import counted
+from metadsl.core.evaluation import Floats
+from metadsl.core.observations import Observations
+from metadsl.metamodels.weights import usable_variances
+from metadsl.validation.base import Untestable
+
+
+def require_noise(observations: Observations) -> Floats:
+    """Insist that some point's replications vary, and give the variances with zeros repaired."""
+    if observations.total == len(observations):
+        raise Untestable("No point has more than one replication, so the noise cannot be measured.")
+    variances = usable_variances(observations)
+    if variances is None:
+        raise Untestable("The replications do not vary at any point, as in a deterministic model.")
+    return variances
+
+
+def with_own_variances(observations: Observations) -> Observations:
+    """The points that have several replications; these must vary at every one of them."""
+    require_noise(observations)
+    replicated = observations.keeping((observations.counts > 1)[observations.owners])
+    constant = require_noise(replicated) != replicated.variances
+    if constant.any():
+        others = int(constant.sum()) - 1
+        elsewhere = f" and at {counted(others, 'other point')}" if others else ""
+        raise Untestable(
+            f"The variance is zero{place(replicated, int(constant.argmax()))}{elsewhere}, "
+            "and this test divides by it."
+        )
+    return replicated
+
+
+def left_out(everything: Observations, kept: Observations) -> str:
+    """A sentence to append about the points that `with_own_variances` dropped, if any."""
+    count = len(everything) - len(kept)
+    return f" This leaves out {counted(count, 'point')} with only one replication." if count else ""
+
+
+def place(observations: Observations, index: int) -> str:
+    """` at x = 0.5`"""
+    return observations.region.at(tuple(observations.points[index].tolist()))
