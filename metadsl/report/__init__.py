@@ -1,0 +1,20 @@
+"""Results as figures and pages. Nothing here computes a statistic."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from metadsl.study.results import Results, RunRecord
+
+__all__ = ["write_reports"]
+
+
+def write_reports(results: "Results", record: "RunRecord", folder: Path) -> list[Path]:
+    """Write the formats that the spec asks for into `folder`, and return the reports' paths."""
+    if not results.report.formats:
+        return []
+    # Imported here, so that `metadsl.report.numbers` loads neither Jinja2 nor Matplotlib.
+    from metadsl.report.sections import build_document
+    from metadsl.report.writing import write_document
+
+    return write_document(build_document(results, record), results.report.formats, folder)

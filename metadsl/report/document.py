@@ -1,0 +1,157 @@
+"""A report as typed values that belong to no format.
+
+Sections build these, and each format's templates render them with a macro named after the class.
+A plain string is always text: it is the template that escapes it.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from metadsl.report.mathematics.boxes import Row
+
+if TYPE_CHECKING:
+    from metadsl.report.figures.canvas import Panel
+
+Tone = Literal["good", "bad", "caution", "neutral"]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Strong:
+    text: str
+
+
+@dataclass(frozen=True)
+class Digits:
+    """Text from `report.numbers`, to be set with a true minus sign and a raised exponent."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Math:
+    row: Row
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A word that carries a judgement. Its colour only repeats what the word says."""
+
+    text: str
+    tone: Tone
+
+
+Span = str | Code | Strong | Digits | Math | Badge
+Line = tuple[Span, ...]
+Inline = Span | Line
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    content: Inline
+
+
+@dataclass(frozen=True)
+class Banner:
+    headline: str
+    content: Inline
+    tone: Tone
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[Inline]
+    heading: str = ""
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A displayed equation, which may break between any two of its pieces."""
+
+    pieces: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: Inline
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows."""
+
+    caption: Inline
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Inline]]
+    note: Inline = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels stand two abreast where there is room, and one above another where there is not."""
+
+    caption: Inline
+    panels: Sequence["Panel"]
+
+
+@dataclass(frozen=True)
+class Listing:
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """A `folded` section starts closed in a format that can open it."""
+
+    title: Inline
+    blocks: Sequence["Block"]
+    folded: bool = False
+
+
+Block = Paragraph | Banner | Bullets | Equation | Table | Figure | Listing | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    author: str | None
+    abstract: Sequence[str]
+    sections: Sequence[Section]
+
+
+def line(*parts: Inline) -> Line:
+    return tuple(span for part in parts for span in (part if isinstance(part, tuple) else (part,)))
+
+
+def paragraph(*parts: Inline) -> Paragraph:
+    return Paragraph(line(*parts))
+
+
+def joined(items: Iterable[Inline], separator: str = ", ") -> Line:
+    return line(*(line(separator, item) for item in items))[1:]
+
+
+def listed(items: Iterable[Inline]) -> Line:
+    """`a, b and c`"""
+    *first, last = items
+    return line(joined(first), " and ", last) if first else line(last)
+
+
+def message(text: str) -> Line:
+    """A warning or a reason, which puts names between backticks."""
+    parts = re.split(r"`([^`]+)`", text)
+    return tuple(Code(part) if index % 2 else part for index, part in enumerate(parts) if part)
+
+
+def sentence(text: str) -> Line:
+    """A message with a capital and a full stop. A first word that may be a name stays as it is."""
+    if re.match(r"[a-z]{2,}[ ,-]|a [a-z]", text):
+        text = text[0].upper() + text[1:]
+    return message(text if not text or text.endswith((".", "?", "!")) else text + ".")

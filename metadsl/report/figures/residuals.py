@@ -1,0 +1,42 @@
+"""How far the means lie from a fit."""
+
+import numpy as np
+
+from metadsl.report import numbers
+from metadsl.report.figures.canvas import FIT, MUTED, Panel
+from metadsl.report.figures.curves import draw_means, means_extent
+from metadsl.report.figures.scales import extent, factor_scale, number_scale
+from metadsl.report.reading import FitView
+
+
+def residual_panel(fit: FitView) -> Panel:
+    """Residuals along the factor, or along the prediction where there are several factors."""
+    sample, residuals = fit.sample, np.array(fit.result.residuals, dtype=float)
+    if len(sample.region) == 1:
+        across = sample.points[:, 0]
+        x = factor_scale(sample.region.factors[0], across)
+    else:
+        across = np.array(fit.result.predictions, dtype=float)
+        x = number_scale(f"{sample.quantity.title}, predicted", sample.quantity.in_unit, across)
+    reach = max(3, *map(abs, extent(residuals)))
+    y = number_scale("Residual", " (standard errors)", [-reach, reach])
+    low, high = (numbers.statistic(end, 2) for end in extent(residuals))
+    alt = f"Residuals against {x.title}. They lie between {low} and {high} standard errors."
+    panel = Panel("residuals", alt, x, y)
+    panel.axes.axhline(0, color=FIT, lw=1)
+    for guide in (-2, 2):
+        panel.axes.axhline(guide, color=MUTED, lw=0.7, dashes=(1, 2))
+    panel.dots(across, residuals, sample.overloaded)
+    return panel
+
+
+def agreement_panel(fit: FitView) -> Panel:
+    """The means against their predictions."""
+    sample, predictions = fit.sample, np.array(fit.result.predictions, dtype=float)
+    title, unit = sample.quantity.title, sample.quantity.in_unit
+    both = predictions, means_extent(sample)
+    x, y = (number_scale(f"{title}, {word}", unit, *both) for word in ("predicted", "observed"))
+    panel = Panel("agreement", f"Observed against predicted {title}.", x, y)
+    panel.line([x.low, x.high], [x.low, x.high], FIT, 1)
+    draw_means(panel, sample, predictions)
+    return panel

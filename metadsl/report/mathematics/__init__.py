@@ -1,0 +1,1 @@
+"""Expressions as typeset mathematics: laid out once as boxes, then spelt as MathML or TeX."""

@@ -1,0 +1,76 @@
+"""Numbers as text, with no more digits than they deserve.
+
+The text is plain (`-1.5e-07`), so that it suits a terminal and reads back with `float`.
+"""
+
+import math
+
+MISSING = "–"
+
+# Beyond these powers of ten, zeros are harder to count than an exponent is to read.
+_PLAIN_POWERS = range(-4, 7)
+_MOST_DIGITS = 15
+
+
+def estimate(value: float | None, se: float | None, extra_digits: int = 0) -> str:
+    """`value` down to the second significant digit of its standard error; six digits with none."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if not se or not math.isfinite(se):
+        return trimmed(value, 6 + extra_digits)
+    last = _power(se, 2) - 1 - extra_digits
+    size = _power(value or se, _MOST_DIGITS)
+    return _down_to(value, min(max(last, size - _MOST_DIGITS + 1), size))
+
+
+def uncertainty(se: float | None) -> str:
+    """A standard error or deviation, to two significant digits."""
+    return statistic(se, 2)
+
+
+def statistic(value: float | None, digits: int = 4) -> str:
+    """`value` to so many significant digits, keeping every digit before the point."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return _down_to(value, _power(value, digits) - digits + 1) if value else "0"
+
+
+def trimmed(value: float | None, digits: int = 6) -> str:
+    """Like `statistic`, without trailing zeros: for settings, counts and degrees of freedom."""
+    mantissa, mark, exponent = statistic(value, min(digits, 17)).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+
+
+def r_squared(value: float | None) -> str:
+    """Four decimals, and up to eight where fewer would round an imperfect fit up to 1."""
+    if value is None or not -10 < value <= 1:
+        return statistic(value)
+    decimals = next((count for count in range(4, 9) if round(value, count) < 1), 4)
+    return f"{value:z.{decimals}f}"
+
+
+def p_value(value: float | None, alpha: float | None = None) -> str:
+    """Two significant digits, and more where the rounded value would look equal to `alpha`."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value < 1e-4 and (alpha is None or alpha >= 1e-4):
+        return "< 0.0001"
+    texts = [statistic(value, digits) for digits in range(2, 8)]
+    return next((text for text in texts if float(text) != alpha), texts[0])
+
+
+def _power(value: float, digits: int) -> int:
+    """The power of ten of the leading digit, once rounded: 0.0996 to two digits gives -1."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _down_to(value: float, last: int) -> str:
+    """`value` with its last digit at the power of ten `last`."""
+    if not value:
+        return f"{0:.{-last}f}" if -7 < last < 0 else "0"
+    size = _power(value, 17)
+    rounded = round(value, -last) if size < 308 else value
+    size = _power(rounded or value, _MOST_DIGITS)
+    if size in _PLAIN_POWERS or (size > 0 and last <= 0):
+        return f"{value:z.{max(-last, 0)}f}"
+    return f"{value:.{max(size - last, 0)}e}"

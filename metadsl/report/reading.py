@@ -1,0 +1,135 @@
+"""The results in the shapes that sections and figures need: arrays, and names for readers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metadsl.core.evaluation import Floats, evaluate
+from metadsl.core.expressions import from_data
+from metadsl.core.factors import Factor, Region
+from metadsl.metamodels import load_fitted
+from metadsl.metamodels.base import Fitted
+from metadsl.report import numbers
+from metadsl.report.document import Code, Digits, Line, joined, line
+from metadsl.study.results import FactorValue, FitResult, PointResult, Results
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A factor or a response, as a reader knows it."""
+
+    name: str
+    label: str | None
+    unit: str | None
+
+    @classmethod
+    def of_factor(cls, factor: Factor) -> "Quantity":
+        return cls(factor.name, factor.label, factor.unit)
+
+    @classmethod
+    def of_response(cls, results: Results, name: str) -> "Quantity":
+        return cls(name, results.responses[name].label, results.responses[name].unit)
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    @property
+    def in_unit(self) -> str:
+        """` (min)`, to end a heading with."""
+        return f" ({self.unit})" if self.unit else ""
+
+    @property
+    def mention(self) -> Line:
+        return (
+            line(f"{self.label} (", Code(self.name), ")") if self.label else line(Code(self.name))
+        )
+
+    def amount(self, digits: str) -> Line:
+        return line(Digits(digits), f"\u00a0{self.unit}" if self.unit else ())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One response on one design, with a row for each point and NaN for what is missing."""
+
+    results: Results
+    design: str
+    response: str
+
+    @property
+    def region(self) -> Region:
+        return Region(self.results.factors)
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity.of_response(self.results, self.response)
+
+    @property
+    def rows(self) -> list[PointResult]:
+        return self.results.designs[self.design].points
+
+    @cached_property
+    def points(self) -> Floats:
+        return point_matrix(self.region, self.rows)
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.array([row.responses[self.response].mean for row in self.rows], dtype=float)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standard error of each mean."""
+        return np.array([standard_error(row, self.response) for row in self.rows], dtype=float)
+
+    @cached_property
+    def overloaded(self) -> np.typing.NDArray[np.bool_]:
+        return np.array([bool(row.overloaded) for row in self.rows], dtype=bool)
+
+    def exact(self, points: Floats) -> Floats | None:
+        """The response's known mean, where the spec gives one."""
+        tree = self.results.responses[self.response].exact
+        if tree is None:
+            return None
+        return evaluate(from_data(tree), self.region.columns(points)) + np.zeros(len(points))
+
+
+@dataclass(frozen=True)
+class FitView:
+    """A fit, with the sample that it was made from and the metamodel itself."""
+
+    result: FitResult
+    sample: Sample
+    fitted: Fitted
+
+    @classmethod
+    def of(cls, results: Results, fit: FitResult) -> "FitView":
+        return cls(fit, Sample(results, fit.design, fit.response), load_fitted(fit.saved))
+
+
+def point_matrix(region: Region, rows: list[PointResult]) -> Floats:
+    values = [[factor.read(row.factors[factor.name]) for factor in region] for row in rows]
+    return np.array(values, dtype=float).reshape(len(rows), len(region))
+
+
+def standard_error(row: PointResult, response: str) -> float | None:
+    summary = row.responses[response]
+    return None if summary.sd is None or not summary.n else summary.sd / summary.n**0.5
+
+
+def by_metamodel(results: Results) -> dict[str, list[FitResult]]:
+    groups: dict[str, list[FitResult]] = {}
+    for fit in results.fits:
+        groups.setdefault(fit.metamodel, []).append(fit)
+    return groups
+
+
+def level(value: FactorValue, digits: int = 6) -> Line:
+    """A factor's value: a category's label, or a number."""
+    return line(value if isinstance(value, str) else Digits(numbers.trimmed(value, digits)))
+
+
+def place(values: dict[str, FactorValue]) -> Line:
+    """`x = 0.5, rule = spt`"""
+    return joined(line(Code(name), "\u00a0=\u00a0", level(value)) for name, value in values.items())

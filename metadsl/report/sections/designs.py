@@ -1,0 +1,137 @@
+"""The designs side by side: their size, their points, and the fits that they gave."""
+
+from collections.abc import Iterator
+
+from metadsl.core.factors import Region
+from metadsl.report import numbers
+from metadsl.report.document import (
+    Block,
+    Code,
+    Column,
+    Digits,
+    Figure,
+    Inline,
+    Section,
+    Table,
+    line,
+)
+from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
+from metadsl.report.reading import FitView, Quantity, by_metamodel
+from metadsl.report.sections.equations import parameter_symbols
+from metadsl.report.sections.fit_figures import MOST_PANELS
+from metadsl.report.sections.metamodels import statistic_digits
+from metadsl.report.sections.setting import settings
+from metadsl.study.results import Comparison, DesignResult, FitResult, Results
+
+_STOPPED = {
+    "complete": "Every point was run",
+    "max_points": "It reached its most points",
+    "budget": "It spent its replications",
+    "target": "It met its target",
+    "exhausted": "No gap was left to split",
+}
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if not results.factors or not results.designs:
+        return
+    blocks: list[Block] = [_overview(results), *_placement(results)]
+    for name, fits in by_metamodel(results).items():
+        if len(fits) > 1 or fits[0].comparisons:
+            blocks.append(_side_by_side(results, name, fits))
+    yield Section("Designs" if len(results.designs) > 1 else "Design", blocks)
+
+
+def _overview(results: Results) -> Table:
+    columns = [
+        Column("Design"),
+        Column("Kind"),
+        Column("Points", numeric=True),
+        Column("Replications", numeric=True),
+        Column("Why it stopped"),
+    ]
+    rows: list[list[Inline]] = [
+        [
+            Code(name),
+            _kind(design),
+            Digits(f"{len(design.points):,}"),
+            Digits(f"{design.replications:,}"),
+            _STOPPED.get(design.stopped, design.stopped),
+        ]
+        for name, design in results.designs.items()
+    ]
+    return Table("What each design ran.", columns, rows)
+
+
+def _kind(design: DesignResult) -> Inline:
+    # Listed values are in the table of points.
+    shown = {key: value for key, value in design.settings.items() if "[" not in value}
+    return line(Code(design.kind), line(" with ", settings(shown)) if shown else ())
+
+
+def _placement(results: Results) -> Iterator[Figure]:
+    region, designs = Region(results.factors), results.designs
+    added = [len(design.points) - design.start for design in designs.values()]
+    if len(region) == len(designs) == 1 and not any(added):
+        return
+    caption = "Where the points fell"
+    caption += {1: ", and in what order.", 2: "."}.get(len(region), ", in the first two factors.")
+    if any(added):
+        caption += (
+            " Filled points were fixed ahead; hollow ones were chosen from the results so far."
+        )
+        if len(region) > 1 and any(0 < count <= MOST_NUMBERED for count in added):
+            caption += " Numbers give their order."
+    if any(point.overloaded for design in designs.values() for point in design.points):
+        caption += " Triangles mark overloaded points."
+    panels = [placement_panel(region, name, design) for name, design in designs.items()]
+    for start in range(0, len(panels), MOST_PANELS):
+        yield Figure(caption, panels[start : start + MOST_PANELS])
+
+
+def _side_by_side(results: Results, name: str, fits: list[FitResult]) -> Table:
+    unit = Quantity.of_response(results, fits[0].response).in_unit
+    rows: list[list[Inline]] = [
+        [symbol, *(_estimate(fit, parameter) for fit in fits)]
+        for parameter, symbol in parameter_symbols(FitView.of(results, fits[0])).items()
+    ]
+    rows.append(["Weights", *(fit.weights for fit in fits)])
+    headings = {
+        "r2": "R²",
+        "mse_means": "MSE on means",
+        "press": "PRESS",
+        "loo_rmse": f"Leave-one-out RMSE{unit}",
+        "exact_rmse": f"RMSE against the exact mean{unit}",
+    }
+    for key, heading in headings.items():
+        if any(fit.statistics.get(key) is not None for fit in fits):
+            rows.append([heading, *(statistic_digits(key, f.statistics.get(key)) for f in fits)])
+    others = [design for design in results.designs if any(design in f.comparisons for f in fits)]
+    for measure, suffix in (("mspe", ""), ("rmse", unit)):
+        for other in others:
+            cells = [_compared(fit.comparisons.get(other), measure) for fit in fits]
+            rows.append([line(f"{measure.upper()} on ", Code(other), suffix), *cells])
+    note = (
+        "Parameters are given with one standard error. MSE on means is near 1 for a right formula."
+    )
+    if others:
+        note += (
+            " MSPE and RMSE judge a fit at another design's points, leaving out those that the two"
+            " share; MSPE counts each miss in standard errors. Smaller is better."
+        )
+    if len({fit.weights for fit in fits}) > 1:
+        note += " PRESS and R² do not compare between fits that are weighted differently."
+    columns = [Column("Fitted on"), *(Column(Code(fit.design), numeric=True) for fit in fits)]
+    return Table(line("The designs compared by ", Code(name), "."), columns, rows, note)
+
+
+def _estimate(fit: FitResult, parameter: str) -> Inline:
+    found = fit.parameters.get(parameter)
+    if found is None:
+        return numbers.MISSING
+    error = line("\u00a0±\u00a0", Digits(numbers.uncertainty(found.se))) if found.se else ()
+    return line(Digits(numbers.estimate(found.estimate, found.se)), error)
+
+
+def _compared(comparison: Comparison | None, measure: str) -> Digits:
+    return Digits(numbers.statistic(getattr(comparison, measure) if comparison else None))

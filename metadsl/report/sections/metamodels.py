@@ -1,0 +1,88 @@
+"""Each metamodel: its equation and then, for each design, its estimates, figures and tests."""
+
+from collections.abc import Iterator
+
+from metadsl.metamodels.base import Estimate
+from metadsl.metamodels.statistics import STATISTICS
+from metadsl.report import numbers
+from metadsl.report.document import (
+    Block,
+    Code,
+    Column,
+    Digits,
+    Inline,
+    Section,
+    Table,
+    line,
+    message,
+    paragraph,
+)
+from metadsl.report.reading import FitView, by_metamodel
+from metadsl.report.sections import equations, fit_figures, outcomes
+from metadsl.study.results import FitResult, Results
+
+_MEANINGS = {"exact_rmse": "the root mean square error against the exact mean", **STATISTICS}
+_WEIGHTS = {
+    "equal": "Every replication has the same weight.",
+    "variance": "Each replication is weighted by the inverse of its point's variance.",
+    "smooth": "Each replication is weighted by the inverse of a smoothed variance.",
+}
+
+
+def sections(results: Results) -> Iterator[Section]:
+    for name, fits in by_metamodel(results).items():
+        views = [FitView.of(results, fit) for fit in fits]
+        response = views[0].sample.quantity.mention
+        blocks: list[Block] = [
+            paragraph("A metamodel of kind ", Code(fits[0].family), " for ", response, "."),
+            *equations.symbolic(views),
+            *(Section(line("Fitted on ", Code(v.result.design)), list(_fit(v))) for v in views),
+        ]
+        yield Section(line("Metamodel ", Code(name)), blocks)
+
+
+def statistic_digits(name: str, value: float | None) -> Digits:
+    return Digits(numbers.r_squared(value) if name.startswith("r2") else numbers.statistic(value))
+
+
+def _fit(view: FitView) -> Iterator[Block]:
+    fit = view.result
+    yield from equations.with_estimates(view)
+    if fit.parameters:
+        yield _parameters(view)
+    yield from fit_figures.figures(view)
+    yield from outcomes.tests_table(fit)
+    yield Section(
+        "Statistics and details", [_statistics(fit), *outcomes.details(view)], folded=True
+    )
+
+
+def _parameters(view: FitView) -> Table:
+    fit, symbols = view.result, equations.parameter_symbols(view)
+    headings = ("Estimate", "Standard error", "95% interval")
+    columns = [Column("Parameter"), *(Column(heading, numeric=True) for heading in headings)]
+    rows = [[symbols[name], *_estimate_cells(found)] for name, found in fit.parameters.items()]
+    note = _WEIGHTS.get(fit.weights, "")
+    if any(found.se is None for found in fit.parameters.values()):
+        note += " A dash stands where the data cannot give an interval."
+    caption = line("Parameters of ", Code(fit.metamodel), " on ", Code(fit.design), ".")
+    return Table(caption, columns, rows, note)
+
+
+def _estimate_cells(found: Estimate) -> list[Inline]:
+    value, low, high = (
+        Digits(numbers.estimate(each, found.se)) for each in (found.estimate, found.low, found.high)
+    )
+    interval = numbers.MISSING if found.low is None else line(low, " to ", high)
+    return [value, Digits(numbers.uncertainty(found.se)), interval]
+
+
+def _statistics(fit: FitResult) -> Table:
+    rows: list[list[Inline]] = [
+        [Code(name), statistic_digits(name, value), message(_MEANINGS.get(name, ""))]
+        for name, value in fit.statistics.items()
+    ]
+    caption = line("Statistics of ", Code(fit.metamodel), " on ", Code(fit.design), ".")
+    return Table(
+        caption, [Column("Statistic"), Column("Value", numeric=True), Column("Meaning")], rows
+    )

@@ -1,0 +1,131 @@
+"""A fit's tests and requirements."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from metadsl.report import numbers
+from metadsl.report.document import (
+    Badge,
+    Block,
+    Bullets,
+    Code,
+    Column,
+    Digits,
+    Inline,
+    Line,
+    Table,
+    joined,
+    line,
+    sentence,
+)
+from metadsl.report.reading import FitView
+from metadsl.report.sections.equations import parameter_symbols
+from metadsl.study.results import FitResult, RequirementResult
+from metadsl.validation.base import Outcome, Verdict
+
+_BADGES: dict[Verdict | None, Badge] = {
+    "pass": Badge("pass", "good"),
+    "fail": Badge("fail", "bad"),
+    "untestable": Badge("untestable", "caution"),
+    None: Badge("descriptive", "neutral"),
+}
+_NUMERIC = ("Statistic", "Degrees of freedom", "Critical value", "p-value")
+
+
+class Check(NamedTuple):
+    """What a test and a requirement have in common."""
+
+    name: str
+    required: bool
+    verdict: Verdict | None
+    reason: str
+
+
+def checks(fit: FitResult) -> list[Check]:
+    tests = [Check(name, t.required, t.verdict, t.reason) for name, t in fit.tests.items()]
+    return tests + [Check(r.condition, True, r.verdict, r.reason) for r in fit.requirements]
+
+
+def tests_table(fit: FitResult) -> Iterator[Block]:
+    rows = [row for name, outcome in fit.tests.items() for row in _test_rows(name, outcome)]
+    rows += map(_requirement_row, fit.requirements)
+    if not rows:
+        return
+    columns = [
+        Column("Check"),
+        Column("Verdict"),
+        *(Column(text, numeric=True) for text in _NUMERIC),
+    ]
+    yield Table(
+        line("Tests of ", Code(fit.metamodel), " on ", Code(fit.design), "."), columns, rows
+    )
+    findings = [
+        line(Code(name), ": ", _finding(test)) for name, test in fit.tests.items() if test.reason
+    ]
+    findings += [
+        line(Code(r.condition), ": ", sentence(r.reason))
+        for r in fit.requirements
+        if r.verdict != "pass"
+    ]
+    if findings:
+        yield Bullets(findings)
+
+
+def details(view: FitView) -> Iterator[Block]:
+    """The two halves of a double cross-validation, beside the whole."""
+    fit = view.result
+    test = fit.tests.get("double_cross_validation")
+    if not test or not (halves := test.details.get("halves")):
+        return
+    symbols = parameter_symbols(view)
+    rows: list[list[Inline]] = [
+        [
+            symbols[name],
+            *(Digits(numbers.estimate(half["parameters"].get(name), whole.se)) for half in halves),
+            Digits(numbers.estimate(whole.estimate, whole.se)),
+        ]
+        for name, whole in fit.parameters.items()
+    ]
+    for key, heading in (("r2_build", "R² on the same half"), ("r2_other", "R² on the other half")):
+        rows.append([heading, *(Digits(numbers.r_squared(half[key])) for half in halves), ""])
+    headings = [*(half["name"].capitalize() for half in halves), "All"]
+    caption = line("Double cross-validation of ", Code(fit.metamodel), " on ", Code(fit.design))
+    caption = line(caption, ": a fit to each half of the replications.")
+    yield Table(caption, [Column(""), *(Column(text, numeric=True) for text in headings)], rows)
+
+
+def _test_rows(name: str, test: Outcome) -> Iterator[list[Inline]]:
+    own = {
+        "statistic": test.statistic,
+        "df": test.df,
+        "critical": test.critical,
+        "p_value": test.p_value,
+    }
+    yield [Code(name), _verdict(test.verdict, test.required), *_figures(own, test.alpha)]
+    if classical := test.details.get("classical"):
+        yield ["its classical F", "for comparison", *_figures(classical, test.alpha)]
+
+
+def _figures(found: Mapping[str, Any], alpha: float | None) -> list[Inline]:
+    return [
+        Digits(numbers.statistic(found["statistic"])),
+        joined(Digits(numbers.trimmed(df, 4)) for df in found["df"]) or numbers.MISSING,
+        Digits(numbers.statistic(found["critical"])),
+        Digits(numbers.p_value(found["p_value"], alpha)),
+    ]
+
+
+def _requirement_row(requirement: RequirementResult) -> list[Inline]:
+    values = [Digits(numbers.statistic(value, 6)) for value in requirement.values.values()]
+    verdict = _verdict(requirement.verdict, required=True)
+    return [Code(requirement.condition), verdict, joined(values), *[numbers.MISSING] * 3]
+
+
+def _verdict(verdict: Verdict | None, required: bool) -> Line:
+    return line(_BADGES[verdict], " (required)" if required else ())
+
+
+def _finding(test: Outcome) -> Line:
+    level = f"level {numbers.trimmed(test.alpha)}" if test.alpha and test.verdict else ""
+    how = ", ".join(filter(None, [test.method, level]))
+    return line(sentence(test.reason), f" ({how})" if how else ())

@@ -1,0 +1,219 @@
+"""The answer first: whether the study passed, and how far its metamodels can be trusted."""
+
+from collections.abc import Iterator, Sequence
+
+from metadsl.core.diagnostics import counted
+from metadsl.report import numbers
+from metadsl.report.document import (
+    Badge,
+    Banner,
+    Block,
+    Bullets,
+    Code,
+    Column,
+    Digits,
+    Inline,
+    Line,
+    Paragraph,
+    Section,
+    Strong,
+    Table,
+    joined,
+    line,
+    listed,
+    paragraph,
+    sentence,
+)
+from metadsl.report.reading import Quantity, by_metamodel, place
+from metadsl.report.sections.outcomes import Check, checks
+from metadsl.study.results import FitResult, Results
+
+# From here up, readers take R² for proof of a right formula.
+_PERSUASIVE_R2 = 0.95
+_MOST_NAMED_FACTORS = 3
+_ERRORS = {
+    "rmse": "Typical error",
+    "loo_rmse": "Left-out error",
+    "exact_rmse": "Against the exact mean",
+    "max_error": "Largest miss",
+}
+
+
+def sections(results: Results) -> Iterator[Section]:
+    blocks: list[Block] = [_banner(results)]
+    blocks += _listing("Required, and not met", _unmet(results, required=True))
+    blocks += _listing("Could not be fitted", _failed_fits(results))
+    blocks += _listing("Failed or untestable, but only reported", _unmet(results, required=False))
+    for name, fits in by_metamodel(results).items():
+        blocks += _summary(results, name, fits)
+        blocks += [_accuracy(results, name, fits), *_misfit(name, fits)]
+    blocks += _listing("Warnings", _warnings(results))
+    yield Section("Verdict", blocks)
+
+
+def _banner(results: Results) -> Banner:
+    every = [check for fit in results.fits for check in checks(fit)]
+    required = [check for check in every if check.required]
+    unmet = sum(check.verdict != "pass" for check in required)
+    reported = sum(check.verdict == "fail" and not check.required for check in every)
+    said = []
+    if unmet:
+        said.append(f"{unmet} of {counted(len(required), 'required check')} did not pass.")
+    elif required:
+        count = len(required)
+        said.append(
+            f"All {count} required checks passed." if count > 1 else "The required check passed."
+        )
+    elif results.fits:
+        said.append("The spec requires no check, so this alone says nothing of the fit's quality.")
+    if results.failed_fits:
+        said.append(f"{counted(len(results.failed_fits), 'fit')} could not be made.")
+    if reported:
+        said.append(f"{counted(reported, 'test')} that the spec only reports failed.")
+    if not results.passed:
+        return Banner("Not passed", " ".join(said), "bad")
+    if not said:
+        text = "The spec declares no metamodel, so the points are reported and nothing is tested."
+        return Banner("Completed", text, "neutral")
+    return Banner("Passed", " ".join(said), "good" if required else "neutral")
+
+
+def _listing(heading: str, items: Sequence[Inline]) -> list[Block]:
+    return [Bullets(items, heading)] if items else []
+
+
+def _unmet(results: Results, required: bool) -> list[Line]:
+    """One item for each check, naming all the designs on which it went the same way."""
+    groups: dict[tuple[str, str, str], list[tuple[str, Check]]] = {}
+    for fit in results.fits:
+        for check in checks(fit):
+            if check.required == required and check.verdict in ("fail", "untestable"):
+                key = fit.metamodel, check.name, check.verdict
+                groups.setdefault(key, []).append((fit.design, check))
+    items = []
+    for (metamodel, name, verdict), found in groups.items():
+        went = " failed for " if verdict == "fail" else " could not be tested for "
+        designs = listed(Code(design) for design, _ in found)
+        design, first = found[0]
+        differs = any(check.reason != first.reason for _, check in found)
+        reason = line(line("On ", Code(design), ": ") if differs else (), sentence(first.reason))
+        items.append(line(Code(name), went, Code(metamodel), " on ", designs, ". ", reason))
+    return items
+
+
+def _failed_fits(results: Results) -> list[Line]:
+    return [
+        line(Code(failed.metamodel), " on ", Code(failed.design), ". ", sentence(failed.reason))
+        for failed in results.failed_fits
+    ]
+
+
+def _summary(results: Results, name: str, fits: list[FitResult]) -> Iterator[Paragraph]:
+    """The size of the error in one sentence, as a range over the designs."""
+    response = Quantity.of_response(results, fits[0].response)
+    typical, largest = (_values(fits, key) for key in ("rmse", "max_error"))
+    if not typical or not largest:
+        return
+    *low, high = dict.fromkeys(map(numbers.uncertainty, (min(typical), max(typical))))
+    yield paragraph(
+        line("Metamodel ", Code(name), " gives ", response.mention, " with a typical error of "),
+        line(Digits(low[0]), " to ") if low else (),
+        line(response.amount(high), ", depending on the design" if low else ()),
+        line(". Its largest miss is ", response.amount(numbers.uncertainty(max(largest))), "."),
+    )
+
+
+def _values(fits: list[FitResult], key: str) -> list[float]:
+    return [value for fit in fits if (value := fit.statistics.get(key)) is not None]
+
+
+def _accuracy(results: Results, name: str, fits: list[FitResult]) -> Table:
+    unit = Quantity.of_response(results, fits[0].response).in_unit
+    errors = {key: heading for key, heading in _ERRORS.items() if _values(fits, key)}
+    columns = [
+        Column("Design"),
+        Column("Required checks"),
+        Column("R²", numeric=True),
+        *(Column(heading + unit, numeric=True) for heading in errors.values()),
+        Column("Where it is largest"),
+    ]
+    rows = [
+        [
+            Code(fit.design),
+            _standing(fit),
+            Digits(numbers.r_squared(fit.statistics.get("r2"))),
+            *(Digits(numbers.uncertainty(fit.statistics.get(key))) for key in errors),
+            _worst_place(results, fit),
+        ]
+        for fit in fits
+    ]
+    note = (
+        "A miss is the gap between the fit and a point's mean, noise included. The typical error "
+        "is the root mean square of the misses."
+    )
+    if "loo_rmse" in errors:
+        note += " The left-out error is the same, with each point predicted by a fit without it."
+    return Table(line("The error of ", Code(name), "."), columns, rows, note)
+
+
+def _worst_place(results: Results, fit: FitResult) -> Inline:
+    points = results.designs[fit.design].points
+    misses = {
+        index: abs(mean - prediction)
+        for index, (point, prediction) in enumerate(zip(points, fit.predictions, strict=True))
+        if (mean := point.responses[fit.response].mean) is not None and prediction is not None
+    }
+    worst = max(misses, key=misses.__getitem__, default=None)
+    if worst is None:
+        return numbers.MISSING
+    few = 0 < len(results.factors) <= _MOST_NAMED_FACTORS
+    return place(points[worst].factors) if few else f"point {worst + 1}"
+
+
+def _standing(fit: FitResult) -> Inline:
+    if not any(check.required for check in checks(fit)):
+        return "none"
+    return Badge("passed", "good") if fit.passed else Badge("not passed", "bad")
+
+
+def _misfit(name: str, fits: list[FitResult]) -> Iterator[Paragraph]:
+    """What a rejected lack-of-fit test means, above all beside a high R²."""
+    rejected = [
+        fit for fit in fits if (test := fit.tests.get("lack_of_fit")) and test.verdict == "fail"
+    ]
+    if not rejected:
+        return
+    least = min(fit.statistics.get("r2") or 0 for fit in rejected)
+    if least >= _PERSUASIVE_R2:
+        r2 = line(Digits(numbers.r_squared(least)), " or more" if len(rejected) > 1 else ())
+        opening = line(
+            Strong("A high R² and a failed lack-of-fit test do not conflict."),
+            line(
+                " R² is ", r2, ", so ", Code(name), " follows nearly all of the variation between "
+            ),
+            "the points. The test asks whether what is left could be simulation noise alone, and "
+            "it could not: the formula is close, but not exact. ",
+        )
+    else:
+        opening = line(
+            Strong("The formula misses part of the response."),
+            line(" The means lie further from ", Code(name), " than simulation noise explains. "),
+        )
+    advice = (
+        "Use it if errors of the size above are acceptable; if not, try another formula or a "
+        "narrower range. Its intervals allow for noise only, so they understate its error."
+    )
+    yield paragraph(opening, advice)
+
+
+def _warnings(results: Results) -> list[Line]:
+    """The study's warnings, then those of the fits that it does not already repeat."""
+    sources: dict[tuple[str, str], list[Code]] = {}
+    for fit in results.fits:
+        for warning in fit.warnings:
+            if not any(warning in general for general in results.warnings):
+                sources.setdefault((fit.metamodel, warning), []).append(Code(fit.design))
+    return [sentence(warning) for warning in results.warnings] + [
+        line(Code(metamodel), " on ", joined(designs), ". ", sentence(warning))
+        for (metamodel, warning), designs in sources.items()
+    ]
