@@ -10,29 +10,35 @@ MISSING = "–"
 # Beyond these powers of ten, zeros are harder to count than an exponent is to read.
 _PLAIN_POWERS = range(-4, 7)
 _MOST_DIGITS = 15
+# An exact fit leaves a standard error below this share of the value, which means nothing.
+_ROUNDING_NOISE = 1e-13
 
 
 def estimate(value: float | None, se: float | None, extra_digits: int = 0) -> str:
     """`value` down to the second significant digit of its standard error; six digits with none."""
     if value is None or not math.isfinite(value):
         return MISSING
-    if not se or not math.isfinite(se):
+    if not se or not math.isfinite(se) or se < _ROUNDING_NOISE * abs(value):
         return trimmed(value, 6 + extra_digits)
     last = _power(se, 2) - 1 - extra_digits
     size = _power(value or se, _MOST_DIGITS)
-    return _down_to(value, min(max(last, size - _MOST_DIGITS + 1), size))
+    return _down_to(value, min(max(last, size - 16), size))
 
 
 def uncertainty(se: float | None) -> str:
     """A standard error or deviation, to two significant digits."""
-    return statistic(se, 2)
+    return estimate(se, se)
 
 
 def statistic(value: float | None, digits: int = 4) -> str:
     """`value` to so many significant digits, keeping every digit before the point."""
     if value is None or not math.isfinite(value):
         return MISSING
-    return _down_to(value, _power(value, digits) - digits + 1) if value else "0"
+    if not value:
+        return "0"
+    size = _power(value, digits)
+    last = size - digits + 1
+    return _down_to(value, min(last, 0) if size in _PLAIN_POWERS else last)
 
 
 def trimmed(value: float | None, digits: int = 6) -> str:
@@ -68,9 +74,8 @@ def _down_to(value: float, last: int) -> str:
     """`value` with its last digit at the power of ten `last`."""
     if not value:
         return f"{0:.{-last}f}" if -7 < last < 0 else "0"
-    size = _power(value, 17)
-    rounded = round(value, -last) if size < 308 else value
+    rounded = round(value, -last) if abs(value) < 1e308 else value
     size = _power(rounded or value, _MOST_DIGITS)
     if size in _PLAIN_POWERS or (size > 0 and last <= 0):
-        return f"{value:z.{max(-last, 0)}f}"
+        return f"{rounded:z.{max(-last, 0)}f}"
     return f"{value:.{max(size - last, 0)}e}"

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 from metadsl.report.document import Badge, Code, Digits, Inline, Math, Span, Strong, Table, line
 from metadsl.report.mathematics.boxes import width
+from metadsl.report.mathematics.tex import tex
 from metadsl.report.tex_text import printed, unbreakable_runs
 
 # In ems of the tables' type. They follow from the page that templates/latex/preamble.tex sets.
 _LINE = 48.0
 _GAP = 1.1
+_CODE_POINT = 4.5
 _LISTING_COLUMNS = 100
 _MOST_LINES_UNBROKEN = 22
 
@@ -102,7 +104,7 @@ def _words(content: Inline) -> list[float]:
 def _span_words(span: Span) -> list[float]:
     match span:
         case Math(row):
-            return [0.62 * width(row)]
+            return [0.62 * width(row) + _CODE_POINT * tex(row).count("[U+")]
         case Digits(text):
             return [_ems(text) + 0.4 * text.count("-") + 1.5 * ("e" in text)]
         case Code(text):

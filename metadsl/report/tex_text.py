@@ -113,7 +113,7 @@ def _known(char: str) -> str | None:
     base, *marks = list(unicodedata.normalize("NFD", char))
     if marks and base.isascii() and base.isalpha() and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
-            base = f"{{\\{_ACCENTS[mark]}{{{base}}}}}"
+            base = f"\\{_ACCENTS[mark]}{{{base}}}"
         return base
     kind, plain = unicodedata.decomposition(char), unicodedata.normalize("NFKC", char)
     if plain != char and all(_known(part) is not None for part in plain):

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import jinja2
 from markupsafe import Markup
@@ -12,7 +13,7 @@ from metadsl.core import files
 from metadsl.core.diagnostics import RunError
 from metadsl.report import tex_layout, tex_text
 from metadsl.report.document import Block, Document, Figure, Section, line
-from metadsl.report.figures.canvas import Panel
+from metadsl.report.figures.canvas import Kind, Panel
 from metadsl.report.mathematics.mathml import mathml
 from metadsl.report.mathematics.symbols import number
 from metadsl.report.mathematics.tex import tex
@@ -43,7 +44,17 @@ def write_document(document: Document, formats: Collection[str], folder: Path) -
                 file.buffer.write(panel.pdf())
         source = _latex().get_template("report.tex").render(document=document, paths=paths)
         written.append(_write(folder / "report.tex", source))
+        _remove_stale_figures(folder / _FIGURES, names.values())
     return written
+
+
+def _remove_stale_figures(folder: Path, current: Collection[str]) -> None:
+    """An earlier run's figures would pass for this one's. Other files there are the user's."""
+    ours = re.compile(rf"\d\d+-({'|'.join(get_args(Kind))})")
+    for path in folder.glob("*.pdf"):
+        if ours.fullmatch(path.stem) and path.stem not in current:
+            with suppress(OSError):
+                path.unlink()
 
 
 def _panels(blocks: Iterable[Block]) -> Iterator[Panel]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import cache
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
@@ -32,6 +32,8 @@ INK, MUTED, GRID, PAPER, FIT, MARK = (
     "#d55e00",
 )
 _VARIABLES = {INK: "ink", MUTED: "muted", GRID: "grid", PAPER: "paper", FIT: "fit", MARK: "mark"}
+
+Kind = Literal["curve", "means", "contours", "residuals", "agreement", "design"]
 
 # Sizes are in points. Two panels fill the width of the LaTeX page.
 _WIDTH, _HEIGHT, _TYPE = 232.0, 176.0, 8.0
@@ -78,7 +80,7 @@ def styled() -> Iterator[None]:
 class Panel:
     """Make and draw on it inside `styled`. `kind` names its file, and `alt` says what it shows."""
 
-    def __init__(self, kind: str, alt: str, x: Scale, y: Scale, title: str = "") -> None:
+    def __init__(self, kind: Kind, alt: str, x: Scale, y: Scale, title: str = "") -> None:
         self.kind, self.alt, self.x, self.y, self._title = kind, alt, x, y, title
         self._figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72))
         self.axes = self._figure.add_axes((0, 0, 1, 1), xlim=(x.low, x.high), ylim=(y.low, y.high))

@@ -212,7 +212,7 @@ def _call(function: str, arguments: list[Row]) -> Row:
 
 
 def _fenced(content: Row, pair: str = "()") -> Row:
-    if width(content) <= _WIDEST_BRACKETS:
+    if len(content) == 1 or width(content) <= _WIDEST_BRACKETS:
         return (Fenced(pair[0], content, pair[1]),)
     return (Token(pair[0], "open"), *content, Token(pair[1], "close"))
 

@@ -14,6 +14,7 @@ from metadsl.report.document import (
     Section,
     Table,
     line,
+    message,
 )
 from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
 from metadsl.report.reading import FitView, Quantity, by_metamodel
@@ -25,9 +26,9 @@ from metadsl.study.results import Comparison, DesignResult, FitResult, Results
 
 _STOPPED = {
     "complete": "Every point was run",
-    "max_points": "It reached its most points",
-    "budget": "It spent its replications",
-    "target": "It met its target",
+    "max_points": "It reached `max_points`",
+    "budget": "It spent its `budget`",
+    "target": "It met its `target`",
     "exhausted": "No gap was left to split",
 }
 
@@ -56,7 +57,7 @@ def _overview(results: Results) -> Table:
             _kind(design),
             Digits(f"{len(design.points):,}"),
             Digits(f"{design.replications:,}"),
-            _STOPPED.get(design.stopped, design.stopped),
+            message(_STOPPED.get(design.stopped, design.stopped)),
         ]
         for name, design in results.designs.items()
     ]

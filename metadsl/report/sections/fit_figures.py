@@ -7,14 +7,13 @@ import numpy as np
 from metadsl.core.evaluation import Floats
 from metadsl.core.factors import Factor
 from metadsl.report.document import Code, Figure, Line, line
-from metadsl.report.figures.canvas import has_room_for_bars
+from metadsl.report.figures.canvas import Panel, has_room_for_bars
 from metadsl.report.figures.curves import Slice, contour_panel, slice_panels
 from metadsl.report.figures.residuals import agreement_panel, residual_panel
 from metadsl.report.reading import FitView, Sample, place
 
 MOST_PANELS = 6
 _MOST_HELD_NAMED = 8
-_RESIDUALS = " If the formula is right, about 95% of residuals lie between the dotted lines."
 
 
 def figures(fit: FitView) -> Iterator[Figure]:
@@ -23,14 +22,12 @@ def figures(fit: FitView) -> Iterator[Figure]:
     centre = np.array([_centre(factor) for factor in region])
     if len(region) == 1:
         only = Slice(fit, 0, centre)
-        caption = line("The fit of ", subject, ", and its residuals. ", _lines_key([only]))
-        panels = [*slice_panels([only]), residual_panel(fit)]
-        yield Figure(line(caption, " ", means_key(sample), _RESIDUALS), panels)
+        caption = line("The fit of ", subject, ". ", _lines_key([only]), " ", means_key(sample))
+        yield _beside_residuals(fit, caption, slice_panels([only])[0])
     elif len(region) > 1:
         yield _surface(fit, subject, centre)
-        caption = line("Observed against predicted for ", subject, ", and the residuals. ")
-        panels = [agreement_panel(fit), residual_panel(fit)]
-        yield Figure(line(caption, means_key(sample), _RESIDUALS), panels)
+        caption = line("Observed against predicted for ", subject, ". ", means_key(sample))
+        yield _beside_residuals(fit, caption, agreement_panel(fit))
 
 
 def means_key(sample: Sample) -> str:
@@ -41,6 +38,15 @@ def means_key(sample: Sample) -> str:
     if missing := int(np.isnan(sample.means).sum()):
         key += f" Points with no value ({missing:,}) are left out."
     return key
+
+
+def _beside_residuals(fit: FitView, caption: Line, panel: Panel) -> Figure:
+    if all(residual is None for residual in fit.result.residuals):
+        return Figure(caption, [panel])
+    key = " The second panel has the residuals"
+    if np.any(fit.sample.errors > 0):
+        key += ": if the formula is right, about 95% lie between the dotted lines"
+    return Figure(line(caption, key, "."), [panel, residual_panel(fit)])
 
 
 def _surface(fit: FitView, subject: Line, centre: Floats) -> Figure:

@@ -59,11 +59,9 @@ def tests_table(fit: FitResult) -> Iterator[Block]:
     yield Table(
         line("Tests of ", Code(fit.metamodel), " on ", Code(fit.design), "."), columns, rows
     )
-    findings = [
-        line(Code(name), ": ", _finding(test)) for name, test in fit.tests.items() if test.reason
-    ]
+    findings = [_finding(name, test) for name, test in fit.tests.items() if test.reason]
     findings += [
-        line(Code(r.condition), ": ", sentence(r.reason))
+        line(Code(r.condition), ". ", sentence(r.reason))
         for r in fit.requirements
         if r.verdict != "pass"
     ]
@@ -103,7 +101,11 @@ def _test_rows(name: str, test: Outcome) -> Iterator[list[Inline]]:
     }
     yield [Code(name), _verdict(test.verdict, test.required), *_figures(own, test.alpha)]
     if classical := test.details.get("classical"):
-        yield ["its classical F", "for comparison", *_figures(classical, test.alpha)]
+        yield [
+            line(Code(name), ", classical F"),
+            "for comparison",
+            *_figures(classical, test.alpha),
+        ]
 
 
 def _figures(found: Mapping[str, Any], alpha: float | None) -> list[Inline]:
@@ -125,7 +127,7 @@ def _verdict(verdict: Verdict | None, required: bool) -> Line:
     return line(_BADGES[verdict], " (required)" if required else ())
 
 
-def _finding(test: Outcome) -> Line:
+def _finding(name: str, test: Outcome) -> Line:
     level = f"level {numbers.trimmed(test.alpha)}" if test.alpha and test.verdict else ""
     how = ", ".join(filter(None, [test.method, level]))
-    return line(sentence(test.reason), f" ({how})" if how else ())
+    return line(Code(name), f" ({how})" if how else (), ". ", sentence(test.reason))

@@ -16,16 +16,19 @@ from metadsl.report.document import (
     Section,
     Table,
     line,
-    listed,
 )
 from metadsl.report.figures.curves import has_exact_curve, means_panel
 from metadsl.report.reading import Quantity, Sample, level, standard_error
 from metadsl.report.sections.fit_figures import MOST_PANELS, means_key
 from metadsl.study.results import PointResult, Results
 
-_MOST_ROWS = 500
-_MOST_CELLS = 6_000
+_MOST_ROWS = 250
+_MOST_CELLS = 3_000
 _MOST_UNFOLDED_ROWS = 30
+_REPLICATED = (
+    "SE is the standard error of the mean, and SD the standard deviation of the n replications "
+    "that gave a value."
+)
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -61,33 +64,43 @@ def _unfitted(results: Results, design: str) -> Iterator[Figure]:
 
 def _table(results: Results, design: str) -> Table:
     points = results.designs[design].points
+    replicated = any(s.n + s.missing > 1 for point in points for s in point.responses.values())
+    columns = _columns(results, replicated)
+    shown = points[: min(_MOST_ROWS, max(_MOST_CELLS // len(columns), 1))]
+    digits = {factor.name: _digits_needed(shown, factor.name) for factor in results.factors}
+    rows: list[list[Inline]] = [
+        [
+            Digits(str(number)),
+            *(level(point.factors[name], count) for name, count in digits.items()),
+            *(cell for name in results.responses for cell in _cells(point, name, replicated)),
+        ]
+        for number, point in enumerate(shown, start=1)
+    ]
+    notes = [_REPLICATED] if replicated else []
+    if any(point.overloaded for point in shown):
+        columns.append(Column("Overloaded"))
+        for row, point in zip(rows, shown, strict=True):
+            row.append(Badge(", ".join(point.overloaded), "caution") if point.overloaded else "")
+        notes.append("An overloaded queue never settles, so the mean depends on the run's length.")
+    caption = line("The points of ", Code(design), ", in the order in which they were chosen.")
+    if len(shown) < len(points):
+        cut = f" These are the first {len(shown):,} of {len(points):,}; "
+        caption = line(caption, cut, Code("results.json"), " has them all.")
+    return Table(caption, columns, rows, " ".join(notes))
+
+
+def _columns(results: Results, replicated: bool) -> list[Column]:
     columns = [Column("Point", numeric=True)]
     for factor in results.factors:
         heading = line(Code(factor.name), Quantity.of_factor(factor).in_unit)
         columns.append(Column(heading, numeric=not factor.categories))
     for name in results.responses:
-        mean = line("Mean ", Code(name), Quantity.of_response(results, name).in_unit)
-        columns += [Column(heading, numeric=True) for heading in (mean, "SE", "SD", "n")]
-    shown = points[: min(_MOST_ROWS, max(_MOST_CELLS // len(columns), 1))]
-    digits = [_digits_needed(shown, factor.name) for factor in results.factors]
-    rows = [_row(results, number, point, digits) for number, point in enumerate(shown, start=1)]
-    note = line(
-        "SE is the standard error of the mean, SD the standard deviation of its n replications."
-    )
-    if any(point.overloaded for point in shown):
-        columns.append(Column("Overloaded"))
-        for row, point in zip(rows, shown, strict=True):
-            row.append(Badge(", ".join(point.overloaded), "caution") if point.overloaded else "")
-        note = line(
-            note, " An overloaded queue never settles, so the mean depends on the run's length."
-        )
-    caption = line("The points of ", Code(design), ", in the order in which they were chosen.")
-    if len(shown) < len(points):
-        cut = f" These are the first {len(shown):,} of {len(points):,}; "
-        caption = line(
-            caption, cut, listed([Code("results.json"), Code("runs.csv")]), " have them all."
-        )
-    return Table(caption, columns, rows, note)
+        headings = [line(Code(name), Quantity.of_response(results, name).in_unit)]
+        if replicated:
+            whose = line(" of ", Code(name)) if len(results.responses) > 1 else ()
+            headings = [line("Mean ", headings[0]), *(line(h, whose) for h in ("SE", "SD", "n"))]
+        columns += [Column(heading, numeric=True) for heading in headings]
+    return columns
 
 
 def _digits_needed(points: list[PointResult], factor: str) -> int:
@@ -97,16 +110,11 @@ def _digits_needed(points: list[PointResult], factor: str) -> int:
     return next(enough, 17)
 
 
-def _row(results: Results, number: int, point: PointResult, digits: list[int]) -> list[Inline]:
-    row: list[Inline] = [Digits(str(number))]
-    row += [level(point.factors[f.name], n) for f, n in zip(results.factors, digits, strict=True)]
-    for name in results.responses:
-        summary, se = point.responses[name], standard_error(point, name)
-        asked = f"\u00a0of\u00a0{summary.n + summary.missing:,}" if summary.missing else ()
-        row += [
-            Digits(numbers.estimate(summary.mean, se)),
-            Digits(numbers.uncertainty(se)),
-            Digits(numbers.uncertainty(summary.sd)),
-            line(Digits(f"{summary.n:,}"), asked),
-        ]
-    return row
+def _cells(point: PointResult, response: str, replicated: bool) -> list[Inline]:
+    summary, se = point.responses[response], standard_error(point, response)
+    mean = Digits(numbers.estimate(summary.mean, se))
+    if not replicated:
+        return [mean]
+    asked = f"\u00a0of\u00a0{summary.n + summary.missing:,}" if summary.missing else ()
+    spreads = (Digits(numbers.uncertainty(spread)) for spread in (se, summary.sd))
+    return [mean, *spreads, line(Digits(f"{summary.n:,}"), asked)]

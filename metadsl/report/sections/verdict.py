@@ -1,6 +1,6 @@
 """The answer first: whether the study passed, and how far its metamodels can be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from metadsl.core.diagnostics import counted
 from metadsl.report import numbers
@@ -40,13 +40,14 @@ _ERRORS = {
 
 
 def sections(results: Results) -> Iterator[Section]:
+    metamodels = by_metamodel(results)
     blocks: list[Block] = [_banner(results)]
     blocks += _listing("Required, and not met", _unmet(results, required=True))
     blocks += _listing("Could not be fitted", _failed_fits(results))
-    blocks += _listing("Failed or untestable, but only reported", _unmet(results, required=False))
-    for name, fits in by_metamodel(results).items():
+    for name, fits in metamodels.items():
         blocks += _summary(results, name, fits)
         blocks += [_accuracy(results, name, fits), *_misfit(name, fits)]
+    blocks += _listing("Not passed, and not required", _unmet(results, required=False))
     blocks += _listing("Warnings", _warnings(results))
     yield Section("Verdict", blocks)
 
@@ -54,28 +55,28 @@ def sections(results: Results) -> Iterator[Section]:
 def _banner(results: Results) -> Banner:
     every = [check for fit in results.fits for check in checks(fit)]
     required = [check for check in every if check.required]
-    unmet = sum(check.verdict != "pass" for check in required)
-    reported = sum(check.verdict == "fail" and not check.required for check in every)
-    said = []
-    if unmet:
-        said.append(f"{unmet} of {counted(len(required), 'required check')} did not pass.")
+    said: list[Inline] = []
+    if unmet := _names(check for check in required if check.verdict != "pass"):
+        said.append(line("The spec requires ", unmet, ", which did not pass."))
     elif required:
-        count = len(required)
-        said.append(
-            f"All {count} required checks passed." if count > 1 else "The required check passed."
-        )
-    elif results.fits:
+        said.append(line("Every required check passed: ", _names(required), "."))
+    elif results.fits and results.passed:
         said.append("The spec requires no check, so this alone says nothing of the fit's quality.")
     if results.failed_fits:
         said.append(f"{counted(len(results.failed_fits), 'fit')} could not be made.")
-    if reported:
-        said.append(f"{counted(reported, 'test')} that the spec only reports failed.")
+    if reported := _names(c for c in every if c.verdict == "fail" and not c.required):
+        said.append(line("Of the tests that are only reported, ", reported, " failed."))
     if not results.passed:
-        return Banner("Not passed", " ".join(said), "bad")
+        return Banner("Not passed", joined(said, " "), "bad")
     if not said:
         text = "The spec declares no metamodel, so the points are reported and nothing is tested."
         return Banner("Completed", text, "neutral")
-    return Banner("Passed", " ".join(said), "good" if required else "neutral")
+    return Banner("Passed", joined(said, " "), "good" if required else "neutral")
+
+
+def _names(found: Iterable[Check]) -> Line:
+    names = dict.fromkeys(Code(check.name) for check in found)
+    return listed(names) if names else ()
 
 
 def _listing(heading: str, items: Sequence[Inline]) -> list[Block]:
@@ -96,7 +97,7 @@ def _unmet(results: Results, required: bool) -> list[Line]:
         designs = listed(Code(design) for design, _ in found)
         design, first = found[0]
         differs = any(check.reason != first.reason for _, check in found)
-        reason = line(line("On ", Code(design), ": ") if differs else (), sentence(first.reason))
+        reason = line(sentence(first.reason), line(" (On ", Code(design), ".)") if differs else ())
         items.append(line(Code(name), went, Code(metamodel), " on ", designs, ". ", reason))
     return items
 
@@ -204,6 +205,13 @@ def _misfit(name: str, fits: list[FitResult]) -> Iterator[Paragraph]:
         "narrower range. Its intervals allow for noise only, so they understate its error."
     )
     yield paragraph(opening, advice)
+    if any(fit.weights != "equal" for fit in rejected):
+        yield paragraph(
+            "Weighting by variance pushes a formula's error to where the noise is greatest. With ",
+            line(
+                Code("weights = equal"), " the error is spread more evenly, and is often smaller."
+            ),
+        )
 
 
 def _warnings(results: Results) -> list[Line]:
