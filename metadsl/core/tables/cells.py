@@ -21,7 +21,8 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0¡¿]+[!?])")
 # The first characters of a formula (OWASP, "CSV Injection"), and of a comment.
 _ACTIVE = tuple("=+-@＝＋－＠#`")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+# Zero-width marks, and the colour codes of a program that thought it wrote to a terminal.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060]|\x1b\[[0-9;]*m")
 
 
 class RowWriter(Protocol):
@@ -48,7 +49,7 @@ def cell_text(cell: str) -> str:
 
 
 def trimmed(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    return (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
 
 
 def is_missing(cell: str) -> bool:

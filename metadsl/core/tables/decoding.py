@@ -34,7 +34,8 @@ def table_text(path: Path, encoding: str | None) -> str:
         raise SpecError(f"{path.name} is empty")
     if not (encoding or text.isascii() or b"\0" in data or _is_utf8(data)):
         _refuse_other_code_page(data, path.name)
-    return text
+    # Joined files keep their byte-order marks, which would hide a quote that follows.
+    return text.replace("\ufeff", "")
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -26,6 +26,7 @@ def read_table(
     format = format or TableFormat()
     text = table_text(path, format.encoding)
     layout = find_layout(text, path.name, format, wanted)
+    _refuse_units(layout, path.name)
     columns, rows = _read_columns(_data_rows(text, layout, path.name), layout.header)
     if not rows:
         raise SpecError(f"{path.name} has no data below the names in row {layout.header.number}")
@@ -38,6 +39,12 @@ def read_table(
         decimal=format.decimal,
         expect_point=layout.delimiter in ", " or layout.header.width == 1,
     )
+
+
+def _refuse_units(layout: Layout, name: str) -> None:
+    if len(layout.below) > 1 and (row := layout.below[0]).gives_units_of(layout.below[1]):
+        message = f"{name}, row {row.number}: this row holds units, not data"
+        raise SpecError(message, hint="delete it, or start it with `# ` to make it a comment")
 
 
 def _read_columns(
@@ -72,7 +79,7 @@ def _data_rows(text: str, layout: Layout, name: str) -> Iterator[tuple[int, list
         number += 1
         for number, row in enumerate(reader, header.number + 1):
             lead = row[0].strip() if row else ""
-            usual = lead and lead[0] not in "#`\ufeff" and lead != first_name
+            usual = lead and lead[0] not in "#`" and lead != first_name
             if not usual and _is_no_data(row, layout, numeric):
                 continue
             if len(row) != width:
@@ -106,9 +113,7 @@ def _is_no_data(row: list[str], layout: Layout, first_column_is_numeric: bool) -
         # A full row that starts `#1` among text is data with a label.
         labelled = len(found) >= header.width > 1 and any(found[1:]) and found[0][1:2].isalnum()
         return first_column_is_numeric or not labelled or found[: header.width] == header.cells
-    # The first cell of a joined file may have its quotes behind a byte-order mark.
-    names = (found[0].strip('"'), *found[1 : header.width])
-    return names == header.cells and (header.width > 1 or first_column_is_numeric)
+    return found[: header.width] == header.cells and (header.width > 1 or first_column_is_numeric)
 
 
 def _ragged(name: str, row: Row, size: int, layout: Layout) -> SpecError:

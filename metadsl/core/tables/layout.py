@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from metadsl.core.diagnostics import SpecError
-from metadsl.core.tables import notation
+from metadsl.core.tables import cells, notation
 from metadsl.core.tables.format import TableFormat
 from metadsl.core.tables.header import Row, find_header
 
@@ -48,19 +48,20 @@ def find_layout(text: str, name: str, format: TableFormat, wanted: Collection[st
     declared = _DECLARATION.match(text)
     delimiters = format.delimiter or (declared[1] if declared else _DELIMITERS)
     first_row = format.header_row or (2 if declared else 1)
+    keys = {cells.column_key(column) for column in wanted}
     layouts = []
     for delimiter in delimiters:
         rows, starts = _sample(text, delimiter, first_row)
         if not rows or (format.header_row and rows[0].number != format.header_row):
             continue
-        if header := rows[0] if format.header_row else find_header(rows, wanted):
+        if header := rows[0] if format.header_row else find_header(rows, keys):
             below = [row for row in rows if row.number > header.number]
             layout = Layout(delimiter, header, starts[header.number], below)
             # Most titles and many names hold spaces, so those must prove themselves.
             if delimiter != " " or delimiters == " " or layout.numbers >= len(below) > 0:
                 layouts.append(layout)
     if layouts:
-        return max(layouts, key=lambda layout: layout.merit(wanted))
+        return max(layouts, key=lambda layout: layout.merit(keys))
     if format.header_row:
         message = f"{name} has nothing in row {format.header_row}"
         raise SpecError(message, hint="`header_row` is the row of names, counting from 1")

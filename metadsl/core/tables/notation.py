@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 from metadsl.core.tables.cells import is_missing_number, is_spreadsheet_error, trimmed
@@ -40,8 +41,8 @@ def is_number(cell: str) -> bool:
 
 def mostly_numbers(cells: Iterable[str]) -> bool:
     """Whether at least half of the filled cells are meant as numbers, readable or not."""
-    votes = (is_number(cell) or bool(fault(cell)) for cell in cells if not is_missing_number(cell))
-    return sum(1 if vote else -1 for vote in votes) >= 0
+    filled = (pair for pair in Counter(cells).items() if not is_missing_number(pair[0]))
+    return sum(count if is_number(cell) or fault(cell) else -count for cell, count in filled) >= 0
 
 
 def mark_shown(cell: str) -> str | None:
@@ -81,4 +82,5 @@ def for_float(text: str, mark: str) -> str:
 
 
 def _plain(cell: str) -> str:
-    return cell.strip() if cell.isascii() else trimmed(cell).translate(_PLAIN)
+    text = trimmed(cell)
+    return text if text.isascii() else text.translate(_PLAIN)

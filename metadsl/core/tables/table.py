@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -99,11 +100,11 @@ class Table:
     def is_numeric(self, column: str) -> bool:
         """Whether at least half of the filled cells are numbers: a typo is not a new category."""
         found = self._find(column)
-        try:
-            self.numbers(column)
-        except SpecError:
-            return notation.mostly_numbers(found)
-        return True
+        if found.starts_numeric:
+            with suppress(SpecError):
+                self.numbers(column)
+                return True
+        return notation.mostly_numbers(found)
 
     def _matches(self, name: str) -> list[Column]:
         if name in self.columns:
@@ -143,15 +144,22 @@ class Table:
 
     def _find_mark(self, column: Column) -> str:
         """The mark that the column shows, or else the rest of the file."""
-        numeric = [other for other in self._columns if other is column or other.starts_numeric]
-        if self._expect_point and not any(other.holds(",") for other in numeric):
+        if self._expect_point and not (self._commas_in_numbers or column.holds(",")):
             return "."
-        marks = {other.mark for other in numeric if other.mark}
+        marks = self._marks_in_numbers | ({column.mark} if column.mark else set())
         if len(marks) != 1:
             self._refuse_doubt(column, {".", ","} - {column.mark or ""})
         elif self._expect_point and marks == {","} and not column.mark:
             self._refuse_doubt(column, {"."})
         return column.mark or min(marks, default=".")
+
+    @cached_property
+    def _commas_in_numbers(self) -> bool:
+        return any(column.holds(",") and column.starts_numeric for column in self._columns)
+
+    @cached_property
+    def _marks_in_numbers(self) -> set[str]:
+        return {column.mark for column in self._columns if column.starts_numeric and column.mark}
 
     def _refuse_doubt(self, column: Column, marks: set[str]) -> None:
         if not any(map(column.holds, marks)):

@@ -13,6 +13,7 @@ _WORDS = (
     "|summe|gesamt|mittelwert|somme|moyenne|suma|promedio|totale|totaal|soma|合计|合計"
 )
 _LABEL = re.compile(rf"{CELL_BREAK} *((?:{_WORDS}) ?:?) *{CELL_BREAK}", re.IGNORECASE)
+_ROUNDING = 1e-3
 
 
 def refuse_totals(name: str, columns: Sequence[Column], rows: Sequence[int]) -> None:
@@ -37,24 +38,35 @@ def _label_among_numbers(column: Column) -> int | None:
 
 
 def _ends_in_totals(columns: Sequence[Column], count: int) -> bool:
-    """`average` may be a category and a first cell may be missing, so the sums must agree too."""
-    last = [column.blocks[-1].rpartition(CELL_BREAK)[2] for column in columns]
-    labelled = any(_LABEL.match(f"{CELL_BREAK}{cell}{CELL_BREAK}") for cell in last)
-    if count < 3 or (cells.trimmed(last[0]) and not labelled):
+    """`average` may be a category and any cell may be missing, so the sums must agree too."""
+    last = [(column, column.blocks[-1].rpartition(CELL_BREAK)[2]) for column in columns]
+    filled = [column for column, cell in last if column.name and notation.is_number(cell)]
+    if count < 3 or not filled:
         return False
-    if not labelled and sum(not cells.trimmed(cell) for cell in columns[0]) > 1:
-        return False
-    filled = [
-        column for column, cell in zip(columns, last, strict=True) if notation.is_number(cell)
-    ]
-    return bool(filled) and all(_ends_in_total(column, labelled) for column in filled)
+    gaps = [column for column, cell in last if not cells.trimmed(cell)]
+    labelled = any(_LABEL.match(f"{CELL_BREAK}{cell}{CELL_BREAK}") for _, cell in last)
+    if labelled or any(_numbers_the_runs(column, count - 1) for column in gaps):
+        return all(_last_is_sum(column) or _last_is_mean(column) for column in filled)
+    # Means alone prove nothing here: a centre point is the mean of the other points.
+    return columns[0] in gaps and len(filled) > 1 and all(map(_last_is_sum, filled))
 
 
-def _ends_in_total(column: Column, labelled: bool) -> bool:
+def _numbers_the_runs(column: Column, runs: int) -> bool:
+    return all(
+        cell.strip() == str(run) for run, cell in zip(range(1, runs + 1), column, strict=False)
+    )
+
+
+def _last_is_sum(column: Column) -> bool:
+    *values, last = _values(column) or [math.nan]
+    return math.isclose(last, sum(values), rel_tol=_ROUNDING)
+
+
+def _last_is_mean(column: Column) -> bool:
+    *values, last = _values(column) or [math.nan]
+    return bool(values) and math.isclose(last, sum(values) / len(values), rel_tol=_ROUNDING)
+
+
+def _values(column: Column) -> list[float]:
     found = (notation.number_in(cell, column.mark or ".") for cell in column)
-    *values, last = [value for value in found if value is not None] or [0.0]
-    if len(set(values)) < (1 if labelled else 2):
-        return False
-    total = sum(values)
-    summaries = (total, total / len(values)) if labelled else (total,)
-    return any(math.isclose(last, summary, rel_tol=1e-3) for summary in summaries)
+    return [value for value in found if value is not None]
