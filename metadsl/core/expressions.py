@@ -4,7 +4,6 @@ Trees compare by meaning: spans take no part. The parser makes `Call` and `Membe
 turns each into an `Operation` or into a node of the model's own, and folds constants in.
 """
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -52,7 +51,8 @@ class Text(Expression):
     value: str
 
     def __str__(self) -> str:
-        return json.dumps(self.value, ensure_ascii=False)
+        escaped = self.value.replace("\\", "\\\\").replace('"', '\\"')
+        return f'"{escaped}"'
 
 
 @dataclass(frozen=True)

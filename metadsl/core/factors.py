@@ -7,7 +7,7 @@ position among the factor's levels, and becomes its label only at the edges.
 import itertools
 import math
 import random
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Literal
 
 import msgspec
@@ -20,7 +20,7 @@ from metadsl.core.expressions import number_text
 
 Point = tuple[float, ...]
 
-_MOST_PROBES = 256
+_MOST_PROBES = 64
 
 
 class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -37,6 +37,11 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
     label: str | None = None
     unit: str | None = None
 
+    @classmethod
+    def of_categories(cls, name: str, labels: Iterable[str | float]) -> "Factor":
+        texts = tuple(label if isinstance(label, str) else number_text(label) for label in labels)
+        return cls(name, 0.0, len(texts) - 1.0, "categorical", categories=texts)
+
     @property
     def level_count(self) -> int | None:
         """How many values it can take; None for a real factor."""
@@ -48,7 +53,7 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
         array, low, high = np.asarray(values, dtype=float), self.low, self.high
         if self.scale == "log":
             array, low, high = np.log(array), math.log(low), math.log(high)
-        return (array - low) / ((high - low) or 1.0)
+        return np.asarray((array - low) / ((high - low) or 1.0))
 
     def from_unit(self, share: float) -> float:
         """The allowed value nearest to a share of the way through the range."""

@@ -101,3 +101,17 @@ class Runs:
         everything = Observations(self.region, self.points, self.counts, column)
         present = np.isfinite(column)
         return everything if present.all() else everything.keeping(present)
+
+    def answered(self, response: str) -> Integers:
+        """For each point, how many of its replications gave this response a value."""
+        present = np.isfinite(self.values[:, self.responses.index(response)])
+        return np.add.reduceat(present, np.cumsum(self.counts) - self.counts, dtype=np.int64)
+
+    def spread_out(self, response: str, by_observed_point: Floats) -> Floats:
+        """Values at the points of `observations`, placed at all points with NaN between."""
+        placed = np.full(len(self), np.nan)
+        placed[self.answered(response) > 0] = by_observed_point
+        return placed
+
+    def means(self, response: str) -> Floats:
+        return self.spread_out(response, self.observations(response).means)

@@ -213,7 +213,9 @@ def _interval(value: Expression, scope: Scope) -> Interval:
 
 def _path(value: Expression, scope: Scope) -> Path:
     # Either slash separates folders, so that a spec means the same on every system.
-    return scope.folder / _text(value, scope).replace("\\", "/")
+    path = scope.folder / _text(value, scope).replace("\\", "/")
+    scope.files.add(path)
+    return path
 
 
 NAME = Reader("a name", _name)

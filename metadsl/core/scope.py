@@ -23,6 +23,7 @@ class Scope:
     # False once a factor is faulty: whatever counts the factors must then keep quiet.
     region_complete: bool = True
     used: set[str] = field(default_factory=set)
+    files: set[Path] = field(default_factory=set)
 
     def look_through(self, value: Expression) -> Expression:
         """A constant's value in place of its name."""

@@ -8,7 +8,6 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field
-from functools import cache
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from metadsl.core.diagnostics import Span, SpecError, listing, suggest
@@ -80,7 +79,6 @@ class Block:
         return f"{self.kind}({', '.join(arguments)})" if arguments else self.kind
 
 
-@cache
 def settings_of(block: type[Block]) -> dict[str, Setting]:
     return {
         item.name: Setting(item.name, item.metadata["reader"], item.metadata["doc"], item.default)

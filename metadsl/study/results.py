@@ -110,6 +110,7 @@ class FailedFit(Struct, frozen=True, kw_only=True):
     metamodel: str
     design: str
     reason: str
+    hint: str | None = None
 
 
 class ReportInfo(Struct, frozen=True, kw_only=True):

@@ -1,0 +1,144 @@
+"""What the command line does, from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import Text
+from metadsl.core.settings import value_text
+from metadsl.language.compiler import compile_file
+from metadsl.language.plan import Plan
+from metadsl.report import write_reports
+from metadsl.study import folder as output_folder
+from metadsl.study.design_table import design_table
+from metadsl.study.driver import Options, failure_of, run_plan
+from metadsl.study.predictor import Predictor
+from metadsl.study.results import Results, RunRecord
+
+
+class Result:
+    """A finished study, as it stands in its output folder."""
+
+    def __init__(self, folder: Path, results: Results, record: RunRecord) -> None:
+        self._folder, self._results, self._record = folder, results, record
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def passed(self) -> bool:
+        """Whether every required test and condition held."""
+        return self._results.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of results.json."""
+        return msgspec.json.decode(msgspec.json.encode(self._results), type=dict[str, Any])
+
+    def predict(
+        self,
+        at: Mapping[str, ArrayLike],
+        *,
+        metamodel: str | None = None,
+        design: str | None = None,
+    ) -> dict[str, Floats]:
+        """Arrays `prediction`, `low` and `high` (the 95% interval of the mean) at some points.
+
+        `at` gives each factor one value or a sequence of them. The fit is the first that matches
+        `metamodel` and `design`. A point outside the factors' ranges gives a `UserWarning`.
+        """
+        predictor = Predictor.of(self._results, metamodel, design)
+        points = predictor.points(at)
+        found = predictor.fitted.predict(points)
+        for caution in predictor.cautions(points, found):
+            warnings.warn(caution, stacklevel=2)
+        return {"prediction": found.value, "low": found.low, "high": found.high}
+
+    def report(self) -> list[Path]:
+        """Render the reports again, with no simulation or fitting, and return their paths."""
+        return write_reports(self._results, self._record, self._folder)
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "failed"
+        return f"<Result {self._results.title!r}: {verdict}, in {self._folder}>"
+
+
+class Study:
+    """A checked spec. `print` shows its plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(warning) for warning in self._plan.warnings]
+
+    def design(self, name: str | None = None, *, runs: bool = False) -> list[dict[str, Any]]:
+        """The points of a design that are known ahead; with `runs`, a row for each replication."""
+        heading, rows = design_table(self._plan, name, runs=runs)
+        return [dict(zip(heading, row, strict=True)) for row in rows]
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        workers: int | None = None,
+        report: bool = True,
+    ) -> Result:
+        """Simulate, fit, test and report into `out`, by default `results/<file stem>`.
+
+        A failed requirement shows in `Result.passed`. A run that cannot be carried out raises
+        `RunError`; if it was a fit that failed, all the rest has been written by then.
+        """
+        folder = Path(out) if out is not None else output_folder.default_for(self._plan)
+        result = Result(folder, *run_plan(self._plan, folder, Options(workers=workers)))
+        if report:
+            result.report()
+        if failure := failure_of(result._results, self._plan):
+            raise failure
+        return result
+
+    def __str__(self) -> str:
+        return str(self._plan)
+
+    def __repr__(self) -> str:
+        return f"<Study {self._plan.title!r}>"
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    set: Mapping[str, object] | None = None,
+    seed: int | None = None,
+) -> Study:
+    """Read and check a spec, or raise `SpecError`. `set` overrides its constants."""
+    overrides = {name: _as_written(name, value) for name, value in (set or {}).items()}
+    return Study(compile_file(Path(path), overrides, seed))
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the output folder of an earlier run."""
+    path = Path(folder)
+    return Result(path, output_folder.read_results(path), output_folder.read_record(path))
+
+
+def _as_written(name: str, value: object) -> str:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    match value:
+        case str() | os.PathLike():
+            return str(Text(os.fspath(value)))
+        case bool() | int() | float():
+            return value_text(value)
+        case list() | tuple() | range():
+            return f"[{', '.join(_as_written(name, item) for item in value)}]"
+        case Mapping():
+            return f"{{ {', '.join(f'{k} = {_as_written(name, v)}' for k, v in value.items())} }}"
+    raise SpecError(f"cannot set `{name}` to a {type(value).__name__}")

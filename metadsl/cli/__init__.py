@@ -1,0 +1,47 @@
+"""The command line: thin commands, and the only place that prints."""
+
+import io
+import os
+import sys
+import traceback
+
+import click
+
+from metadsl.cli.messages import show_diagnostics
+from metadsl.core.diagnostics import MetadslError, SpecError
+
+FAILED_TEST, WRONG_INPUT, FAILED_RUN, INTERRUPTED = 1, 2, 3, 130
+
+
+def main(arguments: list[str] | None = None) -> None:
+    _use_forgiving_streams()
+    # The fits are small, and BLAS threads would only fight the workers for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from metadsl.cli.commands import commands
+
+        sys.exit(commands(arguments, prog_name="metadsl", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(WRONG_INPUT)
+    except MetadslError as error:
+        show_diagnostics(error.diagnostics)
+        sys.exit(WRONG_INPUT if isinstance(error, SpecError) else FAILED_RUN)
+    except (KeyboardInterrupt, click.Abort):
+        sys.exit(INTERRUPTED)
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+        sys.exit(FAILED_RUN)
+    except Exception:
+        # Python's own status would be 1, which here means that a test rejected the fit.
+        traceback.print_exc()
+        print("error: this is a fault in metadsl; please report it", file=sys.stderr)
+        sys.exit(FAILED_RUN)
+
+
+def _use_forgiving_streams() -> None:
+    """A factor named λ must not fail on a console that lacks it; a pipe always gets UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")

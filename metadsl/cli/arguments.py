@@ -1,0 +1,46 @@
+"""Options that several commands share, and reading `name=value` pairs."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from metadsl.core.diagnostics import SpecError
+
+# Whether a path exists is left to the code that reads it, whose messages say more.
+PATH = click.Path(path_type=Path, readable=False)
+
+spec_argument = click.argument("file", type=PATH)
+folder_argument = click.argument("folder", type=PATH, metavar="DIR")
+seed_option = click.option("--seed", type=int, metavar="N", help="Use this seed, not the spec's.")
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a constant."
+)
+
+
+def overrides(settings: Iterable[str]) -> dict[str, str]:
+    return dict(_pair(text, "--set") for text in settings)
+
+
+def points_at(arguments: Iterable[str]) -> list[dict[str, str]]:
+    """`--at x=1,y=2` and `--at x=1 --at y=2` are one point; a repeated name starts another."""
+    points: list[dict[str, str]] = [{}]
+    for argument in arguments:
+        # Only a comma before `name=` divides, so a category may hold one.
+        for text in re.split(r",(?=\s*\w+\s*=)", argument):
+            name, value = _pair(text, "--at")
+            if name in points[-1]:
+                points.append({})
+            points[-1][name] = value
+    return points
+
+
+def _pair(text: str, option: str) -> tuple[str, str]:
+    # Bytes that are not text reach Python as lone surrogates, which no file could hold.
+    text = unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+    name, sign, value = text.partition("=")
+    if not (name.strip() and sign):
+        raise SpecError(f"`{option}` takes NAME=VALUE, not `{text}`")
+    return name.strip(), value.strip()

@@ -1,0 +1,158 @@
+"""The commands. Each imports what it needs when it runs, so that `check` stays quick.
+
+They are on Click and not Typer, whose import alone takes a third of the time that `check` has.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from metadsl.cli import FAILED_TEST, WRONG_INPUT
+from metadsl.cli.arguments import (
+    PATH,
+    folder_argument,
+    overrides,
+    seed_option,
+    set_option,
+    spec_argument,
+)
+from metadsl.cli.messages import note, progress_bars, show_diagnostics, warn
+from metadsl.core.diagnostics import SpecError, counted, printable
+from metadsl.core.version import __version__
+
+if TYPE_CHECKING:
+    from metadsl.language.plan import Plan
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="metadsl %(version)s")
+def commands() -> None:
+    """Simulation experiments, from one .meta file to a validated metamodel and a report."""
+
+
+def _compile(file: Path, settings: tuple[str, ...], seed: int | None = None) -> "Plan":
+    from metadsl.language.compiler import compile_file
+
+    plan = compile_file(file, overrides(settings), seed)
+    show_diagnostics(plan.warnings)
+    return plan
+
+
+@commands.command(short_help="Simulate, fit, test and report.")
+@spec_argument
+@click.option("--out", type=PATH, metavar="DIR", help="Where to write; results/<stem> if absent.")
+@click.option("--workers", type=int, metavar="N", help="How many cores to use; all if absent.")
+@seed_option
+@set_option
+@click.option("--no-report", is_flag=True, help="Write no report.")
+def run(
+    file: Path,
+    out: Path | None,
+    workers: int | None,
+    seed: int | None,
+    settings: tuple[str, ...],
+    no_report: bool,
+) -> int:
+    """Simulate the designs, fit and test the metamodels, and write the reports."""
+    plan = _compile(file, settings, seed)
+
+    from metadsl.cli.summary import summary
+    from metadsl.report import write_reports
+    from metadsl.study.driver import Options, failure_of, run_plan
+    from metadsl.study.folder import RESULTS, default_for
+
+    folder = out or default_for(plan)
+    with progress_bars() as progress:
+        results, record = run_plan(plan, folder, Options(workers=workers, progress=progress))
+    for warning in results.warnings[len(plan.warnings) :]:
+        warn(warning)
+    click.echo(printable(summary(results)))
+    reports = [] if no_report else write_reports(results, record, folder)
+    note(f"wrote {', '.join(map(str, [*reports, folder / RESULTS]))}")
+    for stale in sorted({folder / "report.html", folder / "report.tex"} - set(reports)):
+        if stale.exists():
+            warn(f"{stale} is from an earlier run")
+    if failure := failure_of(results, plan):
+        raise failure
+    return 0 if results.passed else FAILED_TEST
+
+
+@commands.command()
+@click.argument("files", type=PATH, nargs=-1, required=True, metavar="FILE...")
+@set_option
+def check(files: tuple[Path, ...], settings: tuple[str, ...]) -> int:
+    """Show every error and warning, with no simulation."""
+    status = 0
+    for file in files:
+        try:
+            count = len(_compile(file, settings).warnings)
+            note(f"{file}: {counted(count, 'warning') if count else 'ok'}")
+        except SpecError as error:
+            show_diagnostics(error.diagnostics)
+            status = WRONG_INPUT
+    return status
+
+
+@commands.command()
+@spec_argument
+@seed_option
+@set_option
+def plan(file: Path, seed: int | None, settings: tuple[str, ...]) -> None:
+    """Show the stages, the points and the runs that they need."""
+    click.echo(printable(str(_compile(file, settings, seed))))
+
+
+@commands.command()
+@spec_argument
+@click.option("--name", metavar="N", help="The design; the first if absent.")
+@click.option("--runs", is_flag=True, help="A row for each replication, with its seed.")
+@seed_option
+@set_option
+def design(
+    file: Path, name: str | None, runs: bool, seed: int | None, settings: tuple[str, ...]
+) -> None:
+    """Write a design as CSV, in the factors' own units."""
+    from metadsl.cli.tables import print_table
+    from metadsl.study.design_table import design_table
+
+    plan = _compile(file, settings, seed)
+    heading, rows = design_table(plan, name, runs=runs)
+    shown = name or plan.design_names[0]
+    if name is None and len(plan.design_names) > 1:
+        note(f"this is `{shown}`; choose another design with --name")
+    if shown in plan.designs and plan.designs[shown].kind == "sequential":
+        note(f"these are the starting points of `{shown}`; the rest depend on the runs")
+    print_table(heading, rows)
+
+
+@commands.command()
+@folder_argument
+@click.option("--metamodel", metavar="M", help="The metamodel; the first if absent.")
+@click.option(
+    "--design", metavar="D", help="The design that it was fitted on; the first if absent."
+)
+@click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="A factor's value; may be repeated."
+)
+@click.option("--points", type=PATH, metavar="CSV", help="A file with a column for each factor.")
+def predict(
+    folder: Path,
+    metamodel: str | None,
+    design: str | None,
+    at: tuple[str, ...],
+    points: Path | None,
+) -> None:
+    """Write predictions and their 95% intervals as CSV."""
+    from metadsl.cli.tables import print_predictions
+
+    print_predictions(folder, metamodel, design, at, points)
+
+
+@commands.command()
+@folder_argument
+def report(folder: Path) -> None:
+    """Render the reports again, with no simulation or fitting."""
+    from metadsl.api import load_result
+
+    note(f"wrote {', '.join(map(str, load_result(folder).report()))}")

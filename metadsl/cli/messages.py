@@ -1,0 +1,68 @@
+"""Messages for the user, on standard error."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from metadsl.core import limits
+from metadsl.core.diagnostics import Diagnostic, counted, printable
+
+if TYPE_CHECKING:
+    from metadsl.study.laboratory import Progress
+
+_COLOURS = {"error": "red", "warning": "yellow"}
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def warn(text: str) -> None:
+    show_diagnostics([Diagnostic("warning", text)])
+
+
+def show_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:
+    for found in diagnostics:
+        text = str(found) if os.environ.get("NO_COLOR") else _coloured(found)
+        click.echo(text + "\n" * bool(found.span), err=True)
+    errors = sum(found.severity == "error" for found in diagnostics)
+    if errors > 1:
+        note(counted(errors, "error") + " shown" * (errors >= limits.DIAGNOSTICS.most))
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    """A bar for each design; nothing where standard error is not a terminal."""
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("replications"),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    hidden = not sys.stderr.isatty()
+    console = Console(stderr=True, quiet=hidden)
+    with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def advance(design: str, done: int, most: int) -> None:
+            if design not in tasks:
+                tasks[design] = bars.add_task(design)
+            bars.update(tasks[design], completed=done, total=most)
+
+        yield advance
+
+
+def _coloured(found: Diagnostic) -> str:
+    def paint(match: re.Match[str]) -> str:
+        return click.style(match[0], fg=_COLOURS[found.severity], bold=True)
+
+    return re.sub(rf"\b{found.severity}:|(?<= )\^+$", paint, str(found), count=2, flags=re.M)

@@ -1,0 +1,72 @@
+"""The few lines that `metadsl run` ends with."""
+
+import math
+from collections.abc import Iterator
+
+from metadsl.core.diagnostics import counted
+from metadsl.core.settings import value_text
+from metadsl.report import numbers
+from metadsl.study.results import DesignResult, FitResult, Results
+
+_ROWS_SHOWN = 12
+
+
+def summary(results: Results) -> str:
+    lines = [results.title, ""]
+    for name, design in results.designs.items():
+        size = (
+            f"{counted(len(design.points), 'point')}, {counted(design.replications, 'replication')}"
+        )
+        stop = "" if design.stopped == "complete" else f"; stopped: {design.stopped}"
+        lines.append(f"design {name}: {size}{stop}")
+        if not results.fits:
+            lines += _points(design)
+    for fit in results.fits:
+        lines += ["", *_fit(fit)]
+    return "\n".join([*lines, "", _verdict(results)])
+
+
+def _points(design: DesignResult) -> Iterator[str]:
+    for point in design.points[:_ROWS_SHOWN]:
+        place = ", ".join(f"{name} = {value_text(value)}" for name, value in point.factors.items())
+        means = ", ".join(
+            f"{name} = {_with_error(found.mean, found.sd and found.sd / math.sqrt(found.n))}"
+            for name, found in point.responses.items()
+        )
+        yield f"  {place}{': ' * bool(place)}{means}"
+    if len(design.points) > _ROWS_SHOWN:
+        yield f"  and {len(design.points) - _ROWS_SHOWN:,} more"
+
+
+def _fit(fit: FitResult) -> Iterator[str]:
+    yield f"{fit.metamodel} on {fit.design}: {fit.equation or fit.family}"
+    shown = list(fit.parameters.items())[:_ROWS_SHOWN]
+    estimates = [f"{name} = {_with_error(found.estimate, found.se)}" for name, found in shown]
+    if estimates:
+        yield f"  {', '.join(estimates)}{', ...' * (len(fit.parameters) > len(shown))}"
+    r2, rmse = numbers.r_squared(fit.statistics["r2"]), numbers.statistic(fit.statistics["rmse"], 3)
+    yield f"  r2 = {r2}, rmse = {rmse}, weights = {fit.weights}"
+    verdicts = [
+        f"{'require ' * outcome.required}{name}: {outcome.verdict}"
+        for name, outcome in fit.tests.items()
+        if outcome.verdict
+    ]
+    verdicts += [f"require {found.condition}: {found.verdict}" for found in fit.requirements]
+    if verdicts:
+        yield f"  {'; '.join(verdicts)}"
+
+
+def _with_error(value: float | None, se: float | None) -> str:
+    return numbers.estimate(value, se) + (f" (se {numbers.uncertainty(se)})" if se else "")
+
+
+def _verdict(results: Results) -> str:
+    if results.failed_fits:
+        return f"FAILED: {counted(len(results.failed_fits), 'fit')} could not be made"
+    if not results.passed:
+        failed = (f"{fit.metamodel} on {fit.design}" for fit in results.fits if not fit.passed)
+        return f"FAILED: requirements not met by {', '.join(failed)}"
+    tests = (outcome for fit in results.fits for outcome in fit.tests.values())
+    if any(fit.requirements for fit in results.fits) or any(test.required for test in tests):
+        return "PASSED: every requirement is met"
+    return "DONE: nothing was required"

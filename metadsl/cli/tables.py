@@ -1,0 +1,55 @@
+"""CSV on standard output."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from metadsl.cli.arguments import points_at
+from metadsl.cli.messages import note, warn
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.expressions import number_text
+from metadsl.core.point_files import read_points
+from metadsl.core.tables import csv_writer, spreadsheet_text
+from metadsl.study.folder import read_results
+from metadsl.study.predictor import Predictor
+from metadsl.study.runs_file import unused_name
+
+Cell = float | int | str | None
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
+    writer = csv_writer(sys.stdout)
+    writer.writerow(heading)
+    writer.writerows(map(_text, row) for row in rows)
+
+
+def print_predictions(
+    folder: Path, metamodel: str | None, design: str | None, at: Sequence[str], file: Path | None
+) -> None:
+    predictor = Predictor.of(read_results(folder), metamodel, design)
+    region, fit = predictor.region, predictor.fit
+    if bool(at) == bool(file) and region:
+        example = ",".join(f"{factor.name}={factor.text(factor.low)}" for factor in region)
+        raise SpecError("give either `--at` or `--points`", hint=f"for example `--at {example}`")
+    if file:
+        points = read_points(file, None, region, inside=False)
+    else:
+        points = np.vstack([predictor.points(point) for point in points_at(at)])
+    found = predictor.fitted.predict(points)
+    if predictor.ambiguous:
+        note(f"this is `{fit.metamodel}` on `{fit.design}`; choose with --metamodel and --design")
+    for caution in predictor.cautions(points, found):
+        warn(caution)
+    own = [unused_name(name, region.names) for name in ("prediction", "low", "high")]
+    numbers = np.column_stack([found.value, found.low, found.high]).tolist()
+    settings = (region.shown(tuple(point)).values() for point in points.tolist())
+    print_table([*region.names, *own], ([*a, *b] for a, b in zip(settings, numbers, strict=True)))
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return spreadsheet_text(cell)
+    return number_text(cell) if cell is not None and math.isfinite(cell) else ""

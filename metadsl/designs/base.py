@@ -1,0 +1,59 @@
+"""The seam between a design and the study: a design asks for points, and never simulates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+
+from metadsl.core import limits, readers
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.factors import Point, Region
+from metadsl.core.observations import Runs
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Block, setting
+from metadsl.metamodels.base import Metamodel
+
+# Yields the points to run next, is sent all of the design's runs so far, and returns why it
+# stopped. A point that is asked for again gets further replications.
+Exploration = Generator[list[Point], Runs, str]
+
+
+@dataclass(frozen=True)
+class Context:
+    region: Region
+    metamodels: Mapping[str, Metamodel]
+    replications: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(Block, ABC):
+    replications: int | None = setting(
+        readers.whole(1, limits.REPLICATIONS),
+        "replications at each point, if not `simulate`'s",
+        None,
+    )
+
+    @abstractmethod
+    def fixed_points(self, region: Region) -> list[Point]:
+        """The points that are known before anything is simulated."""
+
+    def most_points(self, region: Region, replications: int) -> int:
+        return len(self.fixed_points(region))
+
+    def check_replications(self, replications: int, scope: Scope) -> None:
+        """Report settings that cannot work with this many replications at each point."""
+
+    def explore(self, context: Context) -> Exploration:
+        yield self.fixed_points(context.region)
+        return "complete"
+
+
+def known_region(scope: Scope) -> Region:
+    if not scope.region_complete:
+        raise SpecError()
+    return scope.region
+
+
+def check_point_count(count: int) -> None:
+    if count > limits.POINTS.most:
+        shown = f"{count:,}" if count < 10**15 else "over 10^15"
+        raise SpecError(f"this design has {shown} points; {limits.POINTS}")

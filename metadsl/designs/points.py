@@ -1,0 +1,104 @@
+"""Designs that list their points."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError, counted, listing
+from metadsl.core.expressions import Expression, ListValue, Name, Text
+from metadsl.core.factors import Factor, Point, Region
+from metadsl.core.point_files import read_points
+from metadsl.core.resolution import constant_number
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Reader, setting
+from metadsl.core.tables import TableFormat
+from metadsl.designs.base import Design, check_point_count, known_region
+
+
+def read_level(factor: Factor, value: Expression, scope: Scope) -> float:
+    """One of the values that a factor can take."""
+    value = scope.look_through(value)
+    try:
+        if factor.categories and isinstance(value, Text | Name):
+            return factor.admit(value.value if isinstance(value, Text) else value.name)
+        return factor.admit(constant_number(value, scope))
+    except SpecError as error:
+        raise error.at(value.span) from None
+
+
+def _point(value: Expression, scope: Scope) -> Point:
+    region, value = scope.region, scope.look_through(value)
+    items = value.items if isinstance(value, ListValue) else (value,)
+    if len(items) != len(region):
+        hint = f"write each point as `[{', '.join(region.names)}]`"
+        message = f"a point needs {counted(len(region), 'value')}, not {len(items)}"
+        raise SpecError(message, value.span, hint if region else "the spec declares no factor")
+    return tuple(read_level(*pair, scope) for pair in zip(region, items, strict=True))
+
+
+def _points(value: Expression, scope: Scope) -> tuple[Point, ...]:
+    region, listed = known_region(scope), scope.look_through(value)
+    if isinstance(listed, ListValue):
+        check_point_count(len(listed.items))
+        items = map(scope.look_through, listed.items)
+        if len(region) > 1 and not any(isinstance(item, ListValue) for item in items):
+            hint = f"write `[[{', '.join(region.names)}], ...]`"
+            raise SpecError(
+                f"each point needs values for {listing(region.names)}", value.span, hint
+            )
+    return readers.list_of(Reader("a point", _point)).read(value, scope)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Points(Design, TableFormat):
+    """The points that you list. One that is listed twice gets twice the replications."""
+
+    kind = "points"
+
+    values: tuple[Point, ...] = setting(
+        Reader("a list of points", _points),
+        "numbers for one factor, else lists in factor order",
+        (),
+    )
+    file: Path | None = setting(readers.PATH, "a CSV file with a column for each factor", None)
+
+    def checked(self, scope: Scope) -> Self:
+        if bool(self.values) == bool(self.file):
+            raise SpecError("`points` needs either `values` or `file`", self.span)
+        if self.file is None:
+            return self
+        try:
+            rows = read_points(self.file, self, known_region(scope), inside=True)
+            check_point_count(len(rows))
+        except SpecError as error:
+            raise error.at(self.where("file")) from None
+        return replace(self, values=tuple(map(tuple, rows.tolist())))
+
+    def settings_text(self) -> dict[str, str]:
+        # The points themselves are in the results, and a path would tie those to one machine.
+        settings = super().settings_text()
+        return {key: text for key, text in settings.items() if key not in ("values", "file")}
+
+    def fixed_points(self, region: Region) -> list[Point]:
+        return list(self.values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corners(Design):
+    """Both ends of every range, and every category, in all combinations."""
+
+    kind = "corners"
+
+    def checked(self, scope: Scope) -> Self:
+        check_point_count(math.prod(len(_ends(factor)) for factor in known_region(scope)))
+        return self
+
+    def fixed_points(self, region: Region) -> list[Point]:
+        return list(itertools.product(*map(_ends, region)))
+
+
+def _ends(factor: Factor) -> list[float]:
+    return [float(code) for code in range(len(factor.categories))] or [factor.low, factor.high]

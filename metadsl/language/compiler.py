@@ -1,0 +1,230 @@
+"""The driver: text -> statements -> checked plan. It runs no simulation and no user code."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from metadsl.core import limits, readers
+from metadsl.core.diagnostics import Diagnostic, Source, Span, SpecError, counted
+from metadsl.core.expressions import Entry, Name, Number, Text, walk
+from metadsl.core.files import decode, read_bytes
+from metadsl.core.resolution import constant_number
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Block
+from metadsl.designs import DESIGNS
+from metadsl.designs.base import Design
+from metadsl.designs.points import Corners
+from metadsl.language.constants import define_constants
+from metadsl.language.factors import define_factors
+from metadsl.language.models import SIMULATED_MODELS
+from metadsl.language.outline import Outline, outline_of
+from metadsl.language.parser import parse
+from metadsl.language.plan import DATA_DESIGN, Plan, ReportSettings
+from metadsl.language.responses import read_responses
+from metadsl.language.review import review
+from metadsl.language.shapes import bind_body, by_name, kind_named
+from metadsl.language.syntax import Declaration
+from metadsl.language.syntax_errors import DECIMAL_COMMA
+from metadsl.language.tree_builder import FAULTY
+from metadsl.language.validations import read_validations
+from metadsl.metamodels import METAMODELS
+from metadsl.simulation.base import Model
+from metadsl.simulation.data import DataFile, DataModel
+from metadsl.simulation.responses import Responses
+from metadsl.simulation.tactics import Tactics
+
+B = TypeVar("B", bound=Block)
+
+LANGUAGE_VERSION = 1
+_SEEDS = range(2**64)
+_ONLY_POINT = "base"
+
+
+def compile_file(
+    path: Path, overrides: Mapping[str, str] | None = None, seed: int | None = None
+) -> Plan:
+    text = decode(read_bytes(path, limits.SPEC_BYTES), str(path))
+    return compile_source(Source(str(path), text), path.parent, overrides, seed)
+
+
+def compile_source(
+    source: Source,
+    folder: Path,
+    overrides: Mapping[str, str] | None = None,
+    seed: int | None = None,
+) -> Plan:
+    """The plan, or a `SpecError` that holds every diagnostic."""
+    scope = Scope(folder, excused={FAULTY})
+    with scope.problems.collecting(Span(source, 0, 0)):
+        outline = outline_of(parse(source, scope.problems), scope)
+        plan = _plan(source, outline, overrides or {}, seed, scope)
+        review(plan, outline, scope)
+    diagnostics = tuple(map(_noting_decimal_comma, scope.problems.in_order()))
+    if scope.problems.error_count:
+        raise SpecError.of(diagnostics)
+    return replace(plan, warnings=diagnostics)
+
+
+def _plan(
+    source: Source, outline: Outline, overrides: Mapping[str, str], seed: int | None, scope: Scope
+) -> Plan:
+    _check_version(outline.one("metadsl"))
+    values = by_name(
+        [*outline.all("const"), *outline.all("factor"), *outline.all("response")], scope
+    )
+    constants, factors, responses = (
+        {name: found for name, found in values.items() if found.keyword.name == keyword}
+        for keyword in ("const", "factor", "response")
+    )
+    designs, metamodels = (by_name(outline.all(word), scope) for word in ("design", "metamodel"))
+    from_data = any(found.name.name == DataFile.kind for found in outline.all("model"))
+    implied = [DATA_DESIGN] if from_data else [_ONLY_POINT] * (not designs and not factors)
+    scope.responses, scope.metamodels = tuple(responses), tuple(metamodels)
+    scope.designs = (*implied, *designs)
+    scope.region_complete = "factor" not in outline.faulty
+
+    define_constants(constants, overrides, scope)
+    model, checked_responses = _model(outline, factors, responses, from_data, scope)
+    tactics = _single(Tactics, outline.one("simulate"), scope)
+    if isinstance(model, Model) and tactics and "simulate" not in outline.faulty:
+        model.check_tactics(tactics, scope)
+    checked_designs = _kinded(designs, DESIGNS, "design", scope)
+    checked_metamodels = _kinded(metamodels, METAMODELS, "metamodel", scope)
+    validations = read_validations(outline.all("validate"), scope)
+    report = _single(ReportSettings, outline.one("report"), scope)
+    title, spec_seed = _title(outline.one("title"), source, scope), _seed(outline, seed, scope)
+    _check_presence(outline, from_data, source, scope)
+    if scope.problems.error_count or not (model and tactics and report):
+        raise SpecError()
+
+    only_point: dict[str, Design] = {_ONLY_POINT: Corners()} if _ONLY_POINT in implied else {}
+    return Plan(
+        source=source,
+        overrides=dict(overrides),
+        title=title,
+        seed=spec_seed,
+        region=scope.region,
+        model=model,
+        responses=checked_responses,
+        tactics=tactics,
+        designs=checked_designs | only_point,
+        metamodels=checked_metamodels,
+        validations=validations,
+        report=report,
+        files_read=tuple(sorted(scope.files)),
+    )
+
+
+def _model(
+    outline: Outline,
+    factors: Mapping[str, Declaration],
+    responses: Mapping[str, Declaration],
+    from_data: bool,
+    scope: Scope,
+) -> tuple[Model | DataModel | None, Responses]:
+    declaration = outline.one("model")
+    # The order differs: a data file gives the factors their ranges, while other models use them.
+    if from_data:
+        data = _single(DataFile, declaration, scope, wanted=_likely_columns(factors, responses))
+        columns = define_factors(factors, data, True, scope)
+        checked = read_responses(responses, data, scope)
+        with scope.problems.collecting(declaration.span if declaration else None):
+            if data and not scope.problems.error_count:
+                return DataModel.of(data, columns, checked, scope), checked
+        return None, checked
+    define_factors(factors, None, "model" in outline.faulty, scope)
+    read = None
+    with scope.problems.collecting():
+        if declaration:
+            kind_named(declaration.name, dict.fromkeys([*SIMULATED_MODELS, DataFile.kind]), "model")
+            read = SIMULATED_MODELS[declaration.name.name](declaration, scope)
+    checked = read_responses(responses, read.outputs if read else None, scope)
+    return read.model if read else None, checked
+
+
+def _likely_columns(
+    factors: Mapping[str, Declaration], responses: Mapping[str, Declaration]
+) -> tuple[str, ...]:
+    values = [found.value for found in responses.values() if found.value]
+    for found in factors.values():
+        settings = (item for item in found.statements if isinstance(item, Entry))
+        values.append(next((e.value for e in settings if e.key.name == "column"), found.name))
+    nodes = (node for value in values for node in walk(value))
+    return tuple(
+        n.value if isinstance(n, Text) else n.name for n in nodes if isinstance(n, Text | Name)
+    )
+
+
+def _single(
+    block: type[B], declaration: Declaration | None, scope: Scope, **fixed: Any
+) -> B | None:
+    with scope.problems.collecting():
+        return bind_body(block, declaration, scope, **fixed) if declaration else block()
+    return None
+
+
+def _kinded(
+    declarations: Mapping[str, Declaration], kinds: Mapping[str, type[B]], what: str, scope: Scope
+) -> dict[str, B]:
+    blocks = {}
+    for name, declaration in declarations.items():
+        with scope.problems.collecting():
+            assert declaration.kind is not None
+            kind = kind_named(declaration.kind, kinds, f"kind of {what}")
+            blocks[name] = bind_body(kind, declaration, scope)
+    return blocks
+
+
+def _check_version(declaration: Declaration | None) -> None:
+    version = declaration and declaration.subject
+    if version and version != Number(LANGUAGE_VERSION):
+        message = f"this release reads version {LANGUAGE_VERSION} of the language, not {version}"
+        raise SpecError(message, version.span, "a newer spec needs a newer metadsl")
+
+
+def _title(declaration: Declaration | None, source: Source, scope: Scope) -> str:
+    with scope.problems.collecting():
+        if declaration and declaration.subject:
+            return readers.TEXT.read(declaration.subject, scope)
+    return Path(source.name).stem
+
+
+def _seed(outline: Outline, given: int | None, scope: Scope) -> int:
+    declaration = outline.one("seed")
+    written = declaration.subject if declaration else None
+    with scope.problems.collecting():
+        in_spec = constant_number(written, scope) if written else 0
+        for seed, span in ((in_spec, written.span if written else None), (given or 0, None)):
+            if seed != int(seed) or int(seed) not in _SEEDS:
+                raise SpecError(f"a seed is a whole number from 0 to 2^64 - 1, not {seed}", span)
+        return int(in_spec if given is None else given)
+    return 0
+
+
+def _check_presence(outline: Outline, from_data: bool, source: Source, scope: Scope) -> None:
+    error, top = scope.problems.error, Span(source, 0, 0)
+    if outline.lacks("model"):
+        error("this spec has no model", top, "add one, such as `model network { ... }`")
+    if outline.lacks("response"):
+        error("this spec has no response", top, "add `response name = expression`")
+    if from_data:
+        for found in (*outline.all("design"), *outline.all("simulate")):
+            hint = f"the rows of the file are the design, named `{DATA_DESIGN}`"
+            error(f"`{found.keyword}` has no use with `model data`", found.span, hint)
+    elif outline.lacks("design") and (factors := outline.all("factor")):
+        message = f"this spec has {counted(len(factors), 'factor')} but no design"
+        error(message, factors[0].span, "add one, such as `design even: grid { levels = 5 }`")
+    for found in (*outline.all("analysis"), *outline.all("substitute")):
+        error(f"this release cannot run `{found.keyword}`", found.span)
+
+
+def _noting_decimal_comma(found: Diagnostic) -> Diagnostic:
+    """`time(0,5)` parses, and fails only later, for a cause that would puzzle its author."""
+    span = found.span
+    if span and span.text.lstrip("-").isdigit() and "decimal" not in found.message:
+        around = span.source.text[max(span.start - 2, 0) : span.end + 2]
+        if re.search(r"\d,\d", around):
+            return replace(found, hint=f"if that is a decimal comma, {DECIMAL_COMMA}")
+    return found

@@ -1,0 +1,50 @@
+"""`model` statements: each kind has its own sort of body."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.scope import Scope
+from metadsl.language.network import read_network
+from metadsl.language.ordering import dependency_order
+from metadsl.language.shapes import entries_of
+from metadsl.language.syntax import Declaration
+from metadsl.simulation.base import Model, NamedOutputs, OutputReader
+from metadsl.simulation.function import FunctionModel, output_expression
+
+
+@dataclass(frozen=True)
+class ReadModel:
+    """A faulty model is None, but can often still say what its responses may use."""
+
+    model: Model | None
+    outputs: OutputReader
+
+
+def _network(declaration: Declaration, scope: Scope) -> ReadModel:
+    return ReadModel(*read_network(declaration, scope))
+
+
+def _function(declaration: Declaration, scope: Scope) -> ReadModel:
+    errors_before = scope.problems.error_count
+    entries, complete = entries_of(declaration.statements, scope)
+    written = {entry.key.name: entry.value for entry in entries}
+    seen = set()
+    for key in (entry.key for entry in entries):
+        if key.name in seen or key.name in scope.constants or scope.region.named(key.name):
+            scope.problems.error(f"`{key}` is already declared", key.span, "choose another name")
+        seen.add(key.name)
+    if complete and not written:
+        raise SpecError("this model has no outputs", declaration.span, "write `{ y = ... }`")
+    definitions = {}
+    for name in dependency_order(written, scope):
+        with scope.problems.collecting(written[name].span):
+            definitions[name] = output_expression(name, written[name], tuple(written), scope)
+    sound = complete and scope.problems.error_count == errors_before
+    return ReadModel(FunctionModel(definitions) if sound else None, NamedOutputs(tuple(written)))
+
+
+SIMULATED_MODELS: dict[str, Callable[[Declaration, Scope], ReadModel]] = {
+    "network": _network,
+    "function": _function,
+}

@@ -1,0 +1,91 @@
+"""Sorting a spec's top-level statements by keyword."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from metadsl.core.diagnostics import SpecError, suggest
+from metadsl.core.expressions import Entry
+from metadsl.core.scope import Scope
+from metadsl.language.shapes import Shape, excuse
+from metadsl.language.syntax import Broken, Declaration, RouteStatement, Statement
+
+_KINDED = ("subject", "kind")
+_BODY = ("body",)
+
+STATEMENTS = {
+    "metadsl": Shape("metadsl 1", named=False, once=True),
+    "title": Shape('title "Text"', named=False, once=True),
+    "seed": Shape("seed 2008", named=False, once=True),
+    "const": Shape("const name = value", ("subject", "value")),
+    "factor": Shape("factor name in low..high { settings }", may=("domain", "body")),
+    "model": Shape("model kind { ... }", may=_BODY, once=True),
+    "response": Shape("response name = expression { settings }", ("subject", "value"), _BODY),
+    "simulate": Shape("simulate { settings }", (), _BODY, once=True),
+    "design": Shape("design name: kind { settings }", _KINDED, _BODY),
+    "metamodel": Shape("metamodel name: kind { settings }", _KINDED, _BODY),
+    "validate": Shape("validate metamodel { tests }", may=_BODY),
+    "substitute": Shape("substitute subsystem { settings }", may=_BODY),
+    "analysis": Shape("analysis name: kind { settings }", _KINDED, _BODY),
+    "report": Shape("report { settings }", (), _BODY, once=True),
+}
+
+
+@dataclass
+class Outline:
+    declarations: dict[str, list[Declaration]] = field(default_factory=lambda: defaultdict(list))
+    # Keywords of the statements that were faulty: their absence is then no second error.
+    faulty: set[str] = field(default_factory=set)
+
+    def all(self, keyword: str) -> list[Declaration]:
+        return self.declarations[keyword]
+
+    def one(self, keyword: str) -> Declaration | None:
+        return next(iter(self.declarations[keyword]), None)
+
+    def lacks(self, keyword: str) -> bool:
+        return not self.declarations[keyword] and keyword not in self.faulty
+
+
+def outline_of(statements: Iterable[Statement], scope: Scope) -> Outline:
+    outline = Outline()
+    for statement in statements:
+        with scope.problems.collecting():
+            declaration = _well_shaped(statement, outline)
+            outline.all(declaration.keyword.name).append(declaration)
+            continue
+        excuse(statement, scope)
+        keyword = _keyword(statement)
+        outline.faulty.update([keyword] if keyword in STATEMENTS else STATEMENTS)
+    return outline
+
+
+def _keyword(statement: Statement) -> str | None:
+    match statement:
+        case Declaration(keyword) | Entry(keyword):
+            return keyword.name
+        case Broken(words) if words:
+            return words[0]
+    return None
+
+
+def _well_shaped(statement: Statement, outline: Outline) -> Declaration:
+    match statement:
+        case Broken():
+            raise SpecError()
+        case RouteStatement():
+            raise SpecError("a route belongs inside `model network { ... }`", statement.span)
+        case Entry(key):
+            shape = STATEMENTS.get(key.name)
+            hint = f"write `{shape.usage if shape else f'const {key} = ...'}`"
+            raise SpecError("a setting cannot stand outside a block", key.span, hint)
+    keyword = statement.keyword
+    if keyword.name not in STATEMENTS:
+        hint = suggest(keyword.name, STATEMENTS, "statements") or ""
+        raise SpecError(f"unknown statement `{keyword}`", keyword.span, hint)
+    STATEMENTS[keyword.name].check(statement)
+    first = outline.one(keyword.name)
+    if first and first.span and STATEMENTS[keyword.name].once:
+        hint = f"the first is on line {first.span.line}"
+        raise SpecError(f"a spec has only one `{keyword}`", keyword.span, hint)
+    return statement

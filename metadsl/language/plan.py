@@ -1,0 +1,83 @@
+"""The checked plan: all that a run needs, with nothing left to look up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import Diagnostic, Source
+from metadsl.core.factors import Region
+from metadsl.core.settings import Block, setting
+from metadsl.designs.base import Design
+from metadsl.metamodels.base import Metamodel
+from metadsl.simulation.base import Model
+from metadsl.simulation.data import DataModel
+from metadsl.simulation.responses import Responses
+from metadsl.simulation.tactics import Tactics
+from metadsl.validation.base import Test
+from metadsl.validation.requirements import Requirement
+
+DATA_DESIGN = "data"
+
+
+@dataclass(frozen=True)
+class PlannedTest:
+    test: Test
+    required: bool
+
+
+@dataclass(frozen=True)
+class Validation:
+    tests: tuple[PlannedTest, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportSettings(Block):
+    """Which reports are written, and their front matter."""
+
+    kind = "report"
+
+    formats: tuple[str, ...] = setting(
+        readers.list_of(readers.word("html", "latex"), distinct=True),
+        "the reports to write",
+        ("html", "latex"),
+    )
+    author: str | None = setting(readers.TEXT, "who the report is by", None)
+    abstract: str | None = setting(readers.TEXT, "a paragraph to open the report", None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    source: Source
+    overrides: Mapping[str, str]
+    title: str
+    seed: int
+    region: Region
+    model: Model | DataModel
+    responses: Responses
+    tactics: Tactics
+    designs: Mapping[str, Design]
+    metamodels: Mapping[str, Metamodel]
+    validations: Mapping[str, Validation]
+    report: ReportSettings
+    files_read: tuple[Path, ...]
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def design_names(self) -> tuple[str, ...]:
+        return (DATA_DESIGN,) if isinstance(self.model, DataModel) else tuple(self.designs)
+
+    def designs_for(self, metamodel: str) -> tuple[str, ...]:
+        return self.metamodels[metamodel].design or self.design_names
+
+    def replications(self, design: str) -> int:
+        """At each point of a design."""
+        assert isinstance(self.model, Model)
+        usual = 1 if self.model.deterministic else 10
+        return self.designs[design].replications or self.tactics.replications or usual
+
+    def __str__(self) -> str:
+        from metadsl.language.plan_text import plan_text
+
+        return plan_text(self)

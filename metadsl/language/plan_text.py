@@ -1,0 +1,73 @@
+"""A plan as `metadsl plan` prints it."""
+
+from collections.abc import Iterator
+
+from metadsl.core.diagnostics import counted
+from metadsl.core.settings import Block
+from metadsl.language.plan import Plan, Validation
+from metadsl.simulation.data import DataModel
+
+_POINTS_SHOWN = 20
+
+
+def plan_text(plan: Plan) -> str:
+    stages = {
+        "factors": list(_factors(plan)),
+        f"model {plan.model.kind}": [*plan.model.describe(plan.region), *_tactics(plan)],
+        "responses": [f"{each.name} = {each.expression}" for each in plan.responses.declared],
+        "designs": list(_designs(plan)),
+        "metamodels": list(_metamodels(plan)),
+        "report": [", ".join(plan.report.formats)],
+    }
+    lines = [f"{plan.title} (seed {plan.seed})"]
+    for heading, details in stages.items():
+        if details:
+            lines += ["", heading, *(f"  {line}" for line in details)]
+    return "\n".join(lines)
+
+
+def _factors(plan: Plan) -> Iterator[str]:
+    for factor in plan.region:
+        notes = [factor.type, *["log scale"] * (factor.scale == "log"), factor.label, factor.unit]
+        yield f"{factor.name} in {factor.domain}  ({'; '.join(filter(None, notes))})"
+
+
+def _tactics(plan: Plan) -> Iterator[str]:
+    if settings := _settings(plan.tactics):
+        yield f"simulate: {settings}"
+
+
+def _designs(plan: Plan) -> Iterator[str]:
+    if isinstance(plan.model, DataModel):
+        yield f"data: {counted(plan.model.point_count, 'point')}; nothing is simulated"
+        return
+    for name, design in plan.designs.items():
+        each, fixed = plan.replications(name), design.fixed_points(plan.region)
+        most = design.most_points(plan.region, each)
+        bound = "up to " * (most > len(fixed))
+        yield (
+            f"{name}: {design.kind}, {bound}{counted(most, 'point')}"
+            f" × {counted(each, 'replication')} = {bound}{counted(most * each, 'run')}"
+        )
+        for point in fixed[:_POINTS_SHOWN]:
+            yield f"  {plan.region.describe(point) or 'the model as it is written'}"
+        if len(fixed) > _POINTS_SHOWN:
+            yield f"  and {len(fixed) - _POINTS_SHOWN:,} more; `metadsl design` lists them"
+        if most > len(fixed):
+            yield f"  then by {_settings(design, 'start')}"
+
+
+def _metamodels(plan: Plan) -> Iterator[str]:
+    for name, metamodel in plan.metamodels.items():
+        yield f"{name}: {metamodel.kind} on {', '.join(plan.designs_for(name))}"
+        yield f"  {_settings(metamodel, 'design')}"
+        validation = plan.validations.get(name, Validation())
+        for planned in validation.tests:
+            yield f"  {'require' if planned.required else 'test'} {planned.test}"
+        for requirement in validation.requirements:
+            yield f"  require {requirement.condition}"
+
+
+def _settings(block: Block, *left_out: str) -> str:
+    settings = block.settings_text().items()
+    return "; ".join(f"{key} = {text}" for key, text in settings if key not in left_out)

@@ -1,0 +1,60 @@
+"""What can only be judged once the whole plan stands."""
+
+from metadsl.core import limits
+from metadsl.core.diagnostics import counted
+from metadsl.core.scope import Scope
+from metadsl.language.outline import Outline
+from metadsl.language.plan import Plan
+from metadsl.simulation.data import DataModel
+
+
+def review(plan: Plan, outline: Outline, scope: Scope) -> None:
+    if not isinstance(plan.model, DataModel):
+        _check_sizes(plan, scope)
+        _warn_of_unused_factors(plan, outline, scope)
+    _warn_of_too_few_points(plan, scope)
+    for declaration in outline.all("const"):
+        if declaration.name.name not in scope.used:
+            scope.problems.warn(f"`{declaration.name}` is never used", declaration.name.span)
+
+
+def _check_sizes(plan: Plan, scope: Scope) -> None:
+    for name, design in plan.designs.items():
+        each = plan.replications(name)
+        total = design.most_points(plan.region, each) * each
+        if total > limits.TOTAL_REPLICATIONS.most:
+            message = f"`{name}` needs {total:,} replications; {limits.TOTAL_REPLICATIONS}"
+            scope.problems.error(message, design.span)
+        design.check_replications(each, scope)
+
+
+def _warn_of_unused_factors(plan: Plan, outline: Outline, scope: Scope) -> None:
+    assert not isinstance(plan.model, DataModel)
+    used = plan.model.names_used | plan.responses.names_used
+    for declaration in outline.all("factor"):
+        if declaration.name.name not in used:
+            message = f"the factor `{declaration.name}` has no effect"
+            hint = "neither the model nor a response uses it"
+            scope.problems.warn(message, declaration.name.span, hint)
+
+
+def _warn_of_too_few_points(plan: Plan, scope: Scope) -> None:
+    for name, metamodel in plan.metamodels.items():
+        needed = metamodel.points_needed(plan.region)
+        for design in plan.designs_for(name):
+            points = _distinct_points(plan, design)
+            if points < needed:
+                message = (
+                    f"`{name}` has {counted(needed, 'parameter')}, "
+                    f"but `{design}` has only {counted(points, 'point')}"
+                )
+                hint = "more parameters than points cannot be estimated: add points"
+                scope.problems.warn(message, metamodel.span, hint)
+
+
+def _distinct_points(plan: Plan, name: str) -> int:
+    if isinstance(plan.model, DataModel):
+        return plan.model.point_count
+    design = plan.designs[name]
+    fixed = design.fixed_points(plan.region)
+    return design.most_points(plan.region, plan.replications(name)) - len(fixed) + len(set(fixed))

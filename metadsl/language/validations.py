@@ -1,0 +1,69 @@
+"""`validate` statements."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError, suggest
+from metadsl.core.expressions import Name
+from metadsl.core.scope import Scope
+from metadsl.language.plan import PlannedTest, Validation
+from metadsl.language.shapes import Shape, bind_body, kind_named
+from metadsl.language.syntax import Broken, Declaration, Statement, head_span
+from metadsl.metamodels.conditions import FIT_CONDITION
+from metadsl.metamodels.statistics import STATISTICS
+from metadsl.validation import TESTS
+from metadsl.validation.requirements import Requirement
+
+_TEST = Shape("test { settings }", (), ("body",))
+_REQUIRED_TEST = Shape("require test { settings }", may=("body",))
+_CONDITION = Shape("require r2 >= 0.99", named=False)
+
+
+@dataclass
+class _Collected:
+    tests: dict[str, PlannedTest] = field(default_factory=dict)
+    requirements: list[Requirement] = field(default_factory=list)
+
+
+def read_validations(declarations: Iterable[Declaration], scope: Scope) -> dict[str, Validation]:
+    """By metamodel. Several blocks for one metamodel add up."""
+    collected: dict[str, _Collected] = {}
+    for declaration in declarations:
+        with scope.problems.collecting():
+            readers.METAMODEL.read(declaration.name, scope)
+        into = collected.setdefault(declaration.name.name, _Collected())
+        for statement in declaration.statements:
+            with scope.problems.collecting(head_span(statement)):
+                _read(statement, into, scope)
+    return {
+        name: Validation(tuple(found.tests.values()), tuple(found.requirements))
+        for name, found in collected.items()
+    }
+
+
+def _read(statement: Statement, into: _Collected, scope: Scope) -> None:
+    if isinstance(statement, Broken):
+        return
+    if not isinstance(statement, Declaration):
+        raise SpecError("expected a test or `require`", hint=suggest("", TESTS, "tests"))
+    required = statement.keyword.name == "require"
+    if not required and statement.subject and statement.keyword.name not in TESTS:
+        kind_named(statement.keyword, dict.fromkeys([*TESTS, "require"]), "test")
+    if required and not isinstance(statement.subject, Name):
+        _CONDITION.check(statement)
+        assert statement.subject is not None
+        into.requirements.append(Requirement(FIT_CONDITION.read(statement.subject, scope)))
+        return
+    name = statement.name if required else statement.keyword
+    if name.name in STATISTICS:
+        hint = f"to hold the fit to it, write a condition: `require {name} >= ...`"
+        raise SpecError(f"`{name}` is a statistic, not a test", name.span, hint)
+    kind = kind_named(name, TESTS, "test")
+    (_REQUIRED_TEST if required else _TEST).check(statement)
+    if required and kind.descriptive:
+        hint = "it describes the fit and gives no verdict; leave out `require`"
+        raise SpecError(f"`{name}` cannot be required", name.span, hint)
+    if name.name in into.tests:
+        raise SpecError(f"`{name}` is asked for twice", name.span, "keep one of them")
+    into.tests[name.name] = PlannedTest(bind_body(kind, statement, scope), required)

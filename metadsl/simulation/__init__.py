@@ -1,0 +1,1 @@
+"""Models and how they are run: networks, test functions, existing data, random numbers."""

@@ -1,0 +1,104 @@
+"""The seam between a model and the study. A simulator knows nothing of designs or storage."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Protocol
+
+from metadsl.core.diagnostics import Span
+from metadsl.core.evaluation import BUILT_IN_CONSTANTS, Floats
+from metadsl.core.expressions import Expression, Name
+from metadsl.core.factors import Point, Region
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.simulation.tactics import Tactics
+
+# No identifier starts with this, so an output never clashes with a factor or a response.
+_OUTPUT_MARK = "@"
+
+
+@dataclass(frozen=True)
+class Output(Name):
+    """One number that each replication gives. Responses are computed from these."""
+
+    @staticmethod
+    def key(text: str) -> str:
+        return _OUTPUT_MARK + text
+
+    @classmethod
+    def of(cls, text: str, span: Span | None) -> "Output":
+        return cls(cls.key(text), span=span)
+
+    @property
+    def names_read(self) -> set[str]:
+        """The factors that its own definition reads."""
+        return set()
+
+    def __str__(self) -> str:
+        return self.name.removeprefix(_OUTPUT_MARK)
+
+
+class OutputReader(Protocol):
+    """Recognises a model's outputs inside a response's expression."""
+
+    @property
+    def words(self) -> Collection[str]: ...
+
+    def read(self, node: Expression, resolver: Resolver) -> Expression | None: ...
+
+
+@dataclass(frozen=True)
+class NamedOutputs:
+    words: tuple[str, ...]
+
+    def read(self, node: Expression, resolver: Resolver) -> Expression | None:
+        if (
+            isinstance(node, Name)
+            and node.name in self.words
+            and node.name not in BUILT_IN_CONSTANTS
+        ):
+            return Output.of(node.name, node.span)
+        return None
+
+
+class Simulator(Protocol):
+    """It must pickle, so that it can be sent to a worker."""
+
+    @property
+    def engine(self) -> str: ...
+
+    @property
+    def runs_in(self) -> Literal["caller", "processes"]:
+        """Where replications are best run."""
+
+    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
+        """A row for each replication and a column for each output. Raises `RunError`."""
+
+
+class Model(ABC):
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def deterministic(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def names_used(self) -> set[str]: ...
+
+    @abstractmethod
+    def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
+        """Report the settings of `simulate` that this model lacks or cannot use."""
+
+    @abstractmethod
+    def describe(self, region: Region) -> Iterable[str]:
+        """Lines for `metadsl plan`."""
+
+    @abstractmethod
+    def simulator(
+        self, region: Region, outputs: Sequence[Output], tactics: Tactics
+    ) -> Simulator: ...
+
+    def overloaded(self, region: Region, point: Point) -> tuple[str, ...]:
+        """The queues that grow without bound at a point."""
+        return ()

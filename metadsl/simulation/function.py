@@ -1,0 +1,83 @@
+"""`model function`: outputs that are expressions in the factors, with or without noise."""
+
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from metadsl.core.diagnostics import RunError, SpecError
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import Expression, names_in
+from metadsl.core.factors import Point, Region
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.simulation.base import Model, Output, Simulator
+from metadsl.simulation.draw_calls import DISTRIBUTIONS, read_draw
+from metadsl.simulation.draws import is_random, with_streams
+from metadsl.simulation.fixing import fixed, located, probed
+from metadsl.simulation.scalar import thunk
+from metadsl.simulation.streams import Streams, point_key
+from metadsl.simulation.tactics import Tactics
+
+
+def output_expression(
+    name: str, written: Expression, outputs: tuple[str, ...], scope: Scope
+) -> Expression:
+    resolver = Resolver(scope, outputs, extension=read_draw, extra_words=DISTRIBUTIONS)
+    expression = with_streams(resolver.number(written), name)
+    for _ in probed(expression, scope.region) if is_random(expression) else ():
+        pass  # fixing it finds any impossible distribution
+    return expression
+
+
+@dataclass(frozen=True)
+class FunctionModel(Model):
+    kind = "function"
+
+    # Each after those that it uses.
+    definitions: Mapping[str, Expression]
+
+    @property
+    def deterministic(self) -> bool:
+        return not any(map(is_random, self.definitions.values()))
+
+    @property
+    def names_used(self) -> set[str]:
+        return set().union(*map(names_in, self.definitions.values()))
+
+    def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
+        for name in tactics.settings_text().keys() & {"warmup", "length"}:
+            hint = "it gives its outputs at once, with no clock"
+            scope.problems.error(f"`model function` has no `{name}`", tactics.where(name), hint)
+
+    def describe(self, region: Region) -> Iterable[str]:
+        return (f"{name} = {expression}" for name, expression in self.definitions.items())
+
+    def simulator(self, region: Region, outputs: Sequence[Output], tactics: Tactics) -> Simulator:
+        return _FunctionSimulator(self.definitions, region, tuple(map(str, outputs)))
+
+
+@dataclass(frozen=True)
+class _FunctionSimulator:
+    definitions: Mapping[str, Expression]
+    region: Region
+    outputs: tuple[str, ...]
+    engine: str = "function"
+    runs_in: Literal["caller"] = "caller"
+
+    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
+        key, values = point_key(seed, self.region.shown(point)), self.region.values(point)
+        try:
+            here = {name: fixed(value, values) for name, value in self.definitions.items()}
+            rows = [self._replicate(here, Streams(key, number)) for number in replications]
+        except SpecError as error:
+            raise RunError.of(located(error, self.region, point).diagnostics) from None
+        return np.array(rows, dtype=float).reshape(len(replications), len(self.outputs))
+
+    def _replicate(self, definitions: Mapping[str, Expression], streams: Streams) -> list[float]:
+        found: dict[str, float] = {}
+        for name, expression in definitions.items():
+            found[name] = thunk(expression, streams, lambda n: operator.itemgetter(str(n)))(found)
+        return [found[name] for name in self.outputs]

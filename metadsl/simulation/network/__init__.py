@@ -1,0 +1,1 @@
+"""Queueing networks: their description, the checks on it, and the engines that run it."""

@@ -1,0 +1,103 @@
+"""A network as its engines read it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from metadsl.core.diagnostics import Span, SpecError
+from metadsl.core.expressions import Expression, Number
+from metadsl.simulation.fixing import fixed
+from metadsl.simulation.network.nodes import Node
+
+N = TypeVar("N", bound=Node)
+
+# 0.7 + 0.2 + 0.1 is not exactly 1 in floating point.
+SHARE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Route:
+    origin: str
+    target: str
+    probability: Expression | None = None
+    condition: Expression | None = None
+    span: Span | None = field(default=None, compare=False, kw_only=True)
+
+    @property
+    def guard(self) -> Expression | None:
+        return self.probability or self.condition
+
+    def at(self, values: Mapping[str, float]) -> "Route":
+        return replace(
+            self,
+            probability=self.probability and fixed(self.probability, values),
+            condition=self.condition and fixed(self.condition, values),
+        )
+
+    def __str__(self) -> str:
+        guard = f" {'with' if self.probability else 'if'} {self.guard}" if self.guard else ""
+        return f"{self.origin} -> {self.target}{guard}"
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: Mapping[str, Node]
+    # For every node, its routes from the top.
+    routes: Mapping[str, tuple[Route, ...]]
+    span: Span | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, nodes: Iterable[Node], routes: Iterable[Route], span: Span | None) -> "Network":
+        named = {node.name: node for node in nodes}
+        leaving: dict[str, list[Route]] = {name: [] for name in named}
+        for route in routes:
+            # Two chains may share their later steps, and that is no second route.
+            if route.guard or route not in leaving[route.origin]:
+                leaving[route.origin].append(route)
+        return cls(named, {name: tuple(found) for name, found in leaving.items()}, span)
+
+    def all(self, kind: type[N]) -> list[N]:
+        return [node for node in self.nodes.values() if isinstance(node, kind)]
+
+    def expressions(self) -> Iterator[Expression]:
+        for name, node in self.nodes.items():
+            yield from node.expressions.values()
+            yield from (route.guard for route in self.routes[name] if route.guard)
+
+    def at(self, values: Mapping[str, float]) -> "Network":
+        """The network with its factors fixed. Raises `SpecError` if it makes no sense there."""
+        routes = {name: tuple(r.at(values) for r in found) for name, found in self.routes.items()}
+        for found in routes.values():
+            check_shares(found)
+        return Network({n: node.at(values) for n, node in self.nodes.items()}, routes, self.span)
+
+
+def check_shares(routes: Sequence[Route], place: str = "") -> None:
+    """Check one node's probabilities, as far as they are known before the run."""
+    shares = [route.probability for route in routes if route.probability]
+    known = [share for share in shares if isinstance(share, Number)]
+    for share in known:
+        if not -SHARE_TOLERANCE <= share.value <= 1 + SHARE_TOLERANCE:
+            message = f"a probability lies between 0 and 1, and this is {share}{place}"
+            raise SpecError(message, share.span)
+    total = sum(share.value for share in known)
+    short = total < 1 - SHARE_TOLERANCE and len(known) == len(routes)
+    if known and (short or total > 1 + SHARE_TOLERANCE):
+        origin = routes[0].origin
+        message = f"the probabilities of leaving `{origin}` add up to {total:.10g}{place}"
+        hint = f"a last route with no `with` takes what is left: `{origin} -> ...`"
+        raise SpecError(message, known[-1].span, hint)
+
+
+def possible_targets(routes: Sequence[Route]) -> Iterator[str]:
+    """Where fixed routes can lead."""
+    left = 1.0
+    for route in routes:
+        guard = route.guard
+        if isinstance(guard, Number) and guard.value <= 0:
+            continue
+        yield route.target
+        if isinstance(guard, Number) or guard is None:
+            left -= guard.value if guard else 1.0
+        if left <= SHARE_TOLERANCE:
+            return

@@ -1,0 +1,46 @@
+"""Why a replication had to stop, in the same words from every engine."""
+
+from collections.abc import Iterable
+
+from metadsl.core import limits
+from metadsl.core.diagnostics import SpecError, listing
+from metadsl.core.expressions import number_text
+from metadsl.simulation.network.description import Network, Route
+from metadsl.simulation.network.nodes import Node
+
+
+def bad_time(node: Node, setting: str, value: float) -> SpecError:
+    message = f"the `{setting}` of `{node.name}` came out as {value:.6g}"
+    hint = "a time must be a finite number, 0 or more; it is never clipped"
+    return SpecError(message, node.where(setting), hint)
+
+
+def bad_guard(route: Route, value: float) -> SpecError:
+    if route.condition:
+        message = f"the condition for leaving `{route.origin}` compared something that is no number"
+        return SpecError(message, route.condition.span)
+    message = f"the probabilities of leaving `{route.origin}` came to {number_text(value)}"
+    return SpecError(message, route.span, "each is 0 or more, and together they are at most 1")
+
+
+def no_route(network: Network, name: str) -> SpecError:
+    hint = f"a last route with no guard takes what is left: `{name} -> ...`"
+    return SpecError(f"no route out of `{name}` applied", network.routes[name][-1].span, hint)
+
+
+def clock_stuck(network: Network, names: Iterable[str]) -> SpecError:
+    nodes = sorted(names)
+    hint = f"look for a cycle in which every time is 0; {limits.EVENTS_AT_ONE_INSTANT}"
+    return SpecError(f"time stands still in {listing(nodes)}", network.nodes[nodes[0]].span, hint)
+
+
+def starved(network: Network, losing: Iterable[str], holding: Iterable[str]) -> SpecError:
+    places = [("lost at", sorted(losing)), ("held in", sorted(holding))]
+    fates = " and ".join(f"{fate} {listing(names)}" for fate, names in places if names)
+    hint = f"if so few are meant to, give the length as a time; {limits.EVENTS_WITHOUT_EXIT}"
+    return SpecError(f"no entity reaches a sink: they are {fates}", network.span, hint)
+
+
+def crowded(network: Network, fullest: str) -> SpecError:
+    hint = f"lower its load, set `queue`, or shorten the run; {limits.LIVE_ENTITIES}"
+    return SpecError(f"entities pile up at `{fullest}`", network.nodes[fullest].span, hint)

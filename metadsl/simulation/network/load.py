@@ -1,0 +1,136 @@
+"""The load on each station, from the traffic equations.
+
+Flow that cannot be known before the run (behind a condition on the state, or with a time that has
+no simple mean) is counted as none. So a load found here is real, though one may be missed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.expressions import Number, names_in
+from metadsl.core.factors import Point, Region
+from metadsl.simulation.fixing import located, mean_of
+from metadsl.simulation.network.description import Network, Route
+from metadsl.simulation.network.nodes import Node, Source, Station
+
+_FULL = 1 - 1e-9
+_MOST_SWEEPS = 400
+# Keeps `check` quick on a large network: about this many nodes are examined in all.
+_NODE_BUDGET = 4_000
+
+
+def overloads(network: Network) -> dict[str, float]:
+    """The loads of 1 or more at the unlimited queues of a fixed network."""
+    return {name: load for name, load in _loads(network).items() if load >= _FULL}
+
+
+def heaviest_loads(network: Network, region: Region) -> dict[str, tuple[float, str]]:
+    """For each station that is overloaded somewhere, its worst load and words for where."""
+    used = set().union(*map(names_in, network.expressions()))
+    if all(station.queue for station in network.all(Station)):
+        return {}
+    found: dict[Point, dict[str, float]] = {}
+
+    def loads_at(point: Point) -> dict[str, float]:
+        if point not in found and len(found) <= 2 + _NODE_BUDGET // len(network.nodes):
+            try:
+                found[point] = _loads(network.at(region.values(point)))
+            except SpecError as error:
+                raise located(error, region, point, used) from None
+        return found.get(point, {})
+
+    # Most loads are monotone, so moving one factor at a time shows each station's worst corner.
+    lowest = tuple(factor.low for factor in region)
+    loads_at(tuple(factor.high if factor.name in used else factor.low for factor in region))
+    raised = [
+        loads_at((*lowest[:index], factor.high, *lowest[index + 1 :]))
+        if factor.name in used
+        else {}
+        for index, factor in enumerate(region)
+    ]
+    for name, load in loads_at(lowest).items():
+        pairs = zip(region, raised, strict=True)
+        loads_at(tuple(f.high if moved.get(name, 0) > load else f.low for f, moved in pairs))
+    for point in region.probes(used):
+        loads_at(point)
+
+    worst: dict[str, tuple[float, str]] = {}
+    for point, loads in found.items():
+        for name, load in loads.items():
+            if load >= _FULL and load > worst.get(name, (0.0,))[0]:
+                worst[name] = load, region.at(point, used)
+    return worst
+
+
+def arrival_rate(source: Source) -> float:
+    gap = mean_of(source.interarrival)
+    return 1 / gap if gap and gap > 0 else 0.0
+
+
+def _loads(network: Network) -> dict[str, float]:
+    inflow = _inflows(network)
+    return {
+        station.name: inflow[station.name] * (mean_of(station.service) or 0) / station.server_count
+        for station in network.all(Station)
+        if station.queue is None
+    }
+
+
+def _inflows(network: Network) -> dict[str, float]:
+    """Push flow along the routes until it settles; it only ever rises towards the solution."""
+    inflow = dict.fromkeys(network.nodes, 0.0)
+    passed_on = dict.fromkeys(network.nodes, 0.0)
+    shares = {name: list(_shares(routes)) for name, routes in network.routes.items()}
+    pending = dict.fromkeys(source.name for source in network.all(Source))
+    for _ in range(_MOST_SWEEPS * len(network.nodes)):
+        if not pending:
+            break
+        name = next(iter(pending))
+        del pending[name]
+        more = _outflow(network.nodes[name], inflow[name]) - passed_on[name]
+        if more > 1e-13 * passed_on[name]:
+            passed_on[name] += more
+            for target, share in shares[name]:
+                inflow[target] += share * more
+                pending[target] = None
+    return inflow
+
+
+def _shares(routes: Sequence[Route]) -> Iterator[tuple[str, float]]:
+    left = 1.0
+    for route in routes:
+        guard = route.guard or Number(1.0)
+        if not isinstance(guard, Number) or math.isnan(guard.value):
+            return
+        share = min(guard.value, left)
+        left -= share
+        yield route.target, share
+
+
+def _outflow(node: Node, inflow: float) -> float:
+    if isinstance(node, Source):
+        return arrival_rate(node)
+    if not isinstance(node, Station):
+        return inflow
+    service = mean_of(node.service)
+    if service is None:
+        return 0.0
+    if service <= 0 or not math.isfinite(inflow * service):
+        return inflow if service <= 0 else 0.0
+    if node.queue is None:
+        return min(inflow, node.server_count / service)
+    return inflow * (1 - _loss_chance(inflow * service, node.server_count, node.places))
+
+
+def _loss_chance(offered: float, servers: int, places: float) -> float:
+    """That of M/M/c/K, standing in for other distributions."""
+    if servers > 1_000:
+        return max(0.0, 1 - servers / offered) if offered else 0.0
+    chance = 1.0
+    for count in range(1, servers + 1):
+        chance = offered * chance / (count + offered * chance)
+    load = offered / servers
+    for _ in range(int(min(places, 200))):
+        chance = load * chance / (1 + load * chance)
+    return chance

@@ -1,0 +1,149 @@
+"""What a response can ask of a network."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError, listing, suggest
+from metadsl.core.expressions import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Member,
+    Name,
+    Number,
+    Operation,
+    names_in,
+)
+from metadsl.core.resolution import Resolver
+from metadsl.simulation.base import Output
+from metadsl.simulation.fixing import fixed
+from metadsl.simulation.network.vocabulary import SYSTEM, NetworkScope
+
+# By the kind of node: quantities with a value for each entity, at each moment, and for each run.
+OVER_ENTITIES = {"sink": ("time_in_system",), "station": ("wait",), "subsystem": ("time",)}
+OVER_TIME = {"station": ("queue_length",), SYSTEM: ("entities",)}
+PER_RUN = {
+    "station": ("utilization", "loss_fraction", "losses"),
+    "sink": ("throughput", "count"),
+    "source": ("count",),
+}
+
+SUMMARIES = ("mean", "sd", "min", "max", "quantile", "fraction", "final")
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+
+
+@dataclass(frozen=True)
+class Measure(Output):
+    """A summary of a node's quantity. `argument` is a quantile's p or a fraction's threshold."""
+
+    node: str
+    quantity: str
+    summary: str | None = None
+    comparison: str | None = None
+    argument: Expression | None = None
+
+    @property
+    def names_read(self) -> set[str]:
+        return names_in(self.argument) if self.argument else set()
+
+    @property
+    def over_time(self) -> bool:
+        return any(self.quantity in quantities for quantities in OVER_TIME.values())
+
+    @property
+    def number(self) -> float:
+        """The argument of a measure that has been fixed at a point."""
+        return self.argument.value if isinstance(self.argument, Number) else 0.0
+
+    def at(self, values: Mapping[str, float]) -> "Measure":
+        return replace(self, argument=self.argument and fixed(self.argument, values))
+
+
+@dataclass(frozen=True)
+class NetworkOutputs:
+    scope: NetworkScope
+
+    @property
+    def words(self) -> Collection[str]:
+        return SUMMARIES
+
+    def read(self, node: Expression, resolver: Resolver) -> Expression | None:
+        match node:
+            case Member() if self._is_series(node):
+                hint = f"summarise it, as in `mean({node})`"
+                raise SpecError(f"`{node}` has many values in one run", node.span, hint)
+            case Member(owner, quantity):
+                return Measure(Output.key(str(node)), owner.name, quantity.name, span=node.span)
+            case Call(Name("min" | "max"), positional) if len(positional) != 1:
+                return None
+            case Call(Name("fraction")):
+                return self._fraction(node)
+            case Call(Name(summary)) if summary in SUMMARIES:
+                return self._summary(node)
+            case Name(name) if name in self.scope.kinds and name not in self.scope.responses:
+                hint = f"ask for one of its quantities: {listing(self._quantities(node))}"
+                raise SpecError(f"`{name}` is a node, not a number", node.span, hint)
+        return None
+
+    def _kind(self, owner: Name) -> str:
+        return SYSTEM if owner.name == SYSTEM else self.scope.kind_of(owner)
+
+    def _quantities(self, owner: Name) -> list[str]:
+        tables = (OVER_ENTITIES, OVER_TIME, PER_RUN)
+        return [quantity for table in tables for quantity in table.get(self._kind(owner), ())]
+
+    def _is_series(self, member: Member) -> bool:
+        known, kind = self._quantities(member.owner), self._kind(member.owner)
+        if member.name.name not in known:
+            hint = (
+                suggest(member.name.name, known, "quantities") or "put it in a subsystem to time it"
+            )
+            raise SpecError(f"a {kind} has no quantity `{member.name}`", member.name.span, hint)
+        return member.name.name not in PER_RUN.get(kind, ())
+
+    def _series(self, node: Expression, call: Call) -> Member:
+        if not isinstance(node, Member):
+            hint = f"write `{call.function}(NODE.quantity)`; arithmetic goes outside the call"
+            raise SpecError(f"`{call.function}` needs a node's quantity", node.span, hint)
+        if not self._is_series(node):
+            hint = f"leave out `{call.function}`"
+            raise SpecError(f"`{node}` is already one number for a run", node.span, hint)
+        return node
+
+    def _summary(self, call: Call) -> Measure:
+        summary = call.function.name
+        named = ["p"] if summary == "quantile" else []
+        if len(call.positional) != 1 or [entry.key.name for entry in call.named] != named:
+            hint = f"write `{summary}(NODE.quantity{', p = 0.9' * len(named)})`"
+            raise SpecError(f"wrong arguments for `{summary}`", call.span, hint)
+        series = self._series(call.positional[0], call)
+        share = Number(readers.PROBABILITY.read(call.named[0].value, self.scope)) if named else None
+        text = f"{summary}({series}{f', p = {share}' if share else ''})"
+        measure = _measure(text, series, call, argument=share)
+        if summary == "final" and not measure.over_time:
+            hint = "it is for `queue_length` and `system.entities`"
+            raise SpecError(f"`{series}` has no final value", call.span, hint)
+        return measure
+
+    def _fraction(self, call: Call) -> Measure:
+        match call:
+            case Call(_, (Operation(sign, (left, right)),), ()) if sign in COMPARISONS:
+                if isinstance(right, Member) and not isinstance(left, Member):
+                    left, sign, right = right, _MIRRORED[sign], left
+                series, threshold = self._series(left, call), Resolver(self.scope).number(right)
+                text = f"fraction({Operation(sign, (series, threshold))})"
+                return _measure(text, series, call, comparison=sign, argument=threshold)
+        hint = "write `fraction(STATION.wait > 5)`"
+        raise SpecError("`fraction` takes one comparison", call.span, hint)
+
+
+def _measure(
+    text: str,
+    series: Member,
+    call: Call,
+    comparison: str | None = None,
+    argument: Expression | None = None,
+) -> Measure:
+    node, quantity, summary = series.owner.name, series.name.name, call.function.name
+    return Measure(Output.key(text), node, quantity, summary, comparison, argument, span=call.span)

@@ -1,0 +1,65 @@
+"""The words that a network's own times and conditions may use."""
+
+from dataclasses import dataclass, field
+
+from metadsl.core.diagnostics import SpecError, listing
+from metadsl.core.expressions import Call, Expression, Member, Name
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.simulation.draw_calls import DISTRIBUTIONS, read_draw
+from metadsl.simulation.draws import Reading
+
+SYSTEM = "system"
+
+
+@dataclass
+class NetworkScope(Scope):
+    # The kind of each node, by name.
+    kinds: dict[str, str] = field(default_factory=dict)
+
+    def kind_of(self, name: Name, *allowed: str) -> str:
+        if name.name not in self.kinds:
+            fitting = [node for node, kind in self.kinds.items() if kind in allowed or not allowed]
+            raise self.unknown(name, "node", fitting)
+        kind = self.kinds[name.name]
+        if allowed and kind not in allowed:
+            raise SpecError(f"`{name}` is a {kind}, not a {' or '.join(allowed)}", name.span)
+        return kind
+
+    def resolver(self, *, draws: bool = True, entity: bool = True) -> Resolver:
+        """`entity` is false where there is none yet, as in the time until an arrival."""
+
+        def extension(node: Expression, resolver: Resolver) -> Expression | None:
+            if isinstance(node, Call) and node.function.name in DISTRIBUTIONS and not draws:
+                hint = "for a random choice write `a -> b with 0.3`"
+                raise SpecError("a route cannot draw from a distribution", node.span, hint)
+            return read_draw(node, resolver) or self._reading(node, entity)
+
+        words = ("now", *["visits"] * entity, *DISTRIBUTIONS * draws)
+        return Resolver(self, extension=extension, extra_words=words)
+
+    def _reading(self, node: Expression, entity: bool) -> Reading | None:
+        match node:
+            case Name("now") if "now" not in self.constants and not self.region.named("now"):
+                return Reading("now", span=node.span)
+            case Call(Name("visits"), (Name() as visited,), ()):
+                if not entity:
+                    raise SpecError("there is no entity here to have made visits", node.span)
+                self.kind_of(visited, "station", "delay", "source")
+                return Reading("visits", visited.name, span=node.span)
+            case Call(Name("visits")):
+                raise SpecError("`visits` takes the name of one node", node.span)
+            case Member(Name(owner), Name("entities")) if owner == SYSTEM:
+                return Reading("entities", SYSTEM, span=node.span)
+            case Member(owner, Name("queue_length")):
+                self.kind_of(owner, "station")
+                return Reading("queue_length", owner.name, span=node.span)
+            case Member():
+                known = listing(["STATION.queue_length", "system.entities"])
+                raise SpecError(f"`{node}` cannot be read during a run", node.span, f"{known} can")
+        return None
+
+
+def network_scope(scope: Scope) -> NetworkScope:
+    assert isinstance(scope, NetworkScope), "a node's settings are read inside its network"
+    return scope

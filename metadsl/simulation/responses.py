@@ -1,0 +1,69 @@
+"""Responses: arithmetic on a model's outputs, the factors and each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core import readers
+from metadsl.core.evaluation import Floats, evaluate
+from metadsl.core.expressions import Expression, names_in, walk
+from metadsl.core.resolution import Resolver
+from metadsl.core.settings import Block, Reader, setting
+from metadsl.simulation.base import Output
+
+
+@dataclass(frozen=True, kw_only=True)
+class Response(Block):
+    """A number that each replication gives and that the study explains."""
+
+    kind = "response"
+
+    name: str
+    expression: Expression
+    label: str | None = setting(readers.TEXT, "its name in reports", None)
+    unit: str | None = setting(readers.TEXT, "its unit, for axes and tables", None)
+    exact: Expression | None = setting(
+        Reader("an expression in the factors", lambda value, scope: Resolver(scope).number(value)),
+        "its true mean where theory gives it, to set beside the fit",
+        None,
+    )
+
+
+@dataclass(frozen=True)
+class Responses:
+    declared: tuple[Response, ...]
+    # Each name after those that it uses.
+    order: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(response.name for response in self.declared)
+
+    def named(self, name: str) -> Response:
+        return self.declared[self.names.index(name)]
+
+    @cached_property
+    def outputs(self) -> tuple[Output, ...]:
+        nodes = (node for response in self.declared for node in walk(response.expression))
+        found = {node.name: node for node in nodes if isinstance(node, Output)}
+        return tuple(found[name] for name in sorted(found))
+
+    @property
+    def names_used(self) -> set[str]:
+        read = (output.names_read for output in self.outputs)
+        return set().union(*(names_in(response.expression) for response in self.declared), *read)
+
+    def compute(self, factors: Mapping[str, ArrayLike], outputs: Floats) -> Floats:
+        """From a row of outputs for each replication, a row of responses; NaN if not finite."""
+        values = dict(factors)
+        values |= {output.name: outputs[:, index] for index, output in enumerate(self.outputs)}
+        computed = np.empty((len(outputs), len(self.declared)))
+        for name in self.order:
+            column = computed[:, self.names.index(name)]
+            column[:] = evaluate(self.named(name).expression, values)
+            column[~np.isfinite(column)] = np.nan
+            values[name] = column
+        return computed

@@ -1,0 +1,1 @@
+"""Carrying out a plan: the loop, the workers, the results and the output folder."""

@@ -1,0 +1,44 @@
+"""A design as a table, in the user's units."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from metadsl.core.diagnostics import SpecError, suggest
+from metadsl.core.factors import Point
+from metadsl.language.plan import Plan
+from metadsl.simulation.data import DataModel
+from metadsl.simulation.streams import outside_seed, point_key
+from metadsl.study.runs_file import unused_name
+
+Row = list[float | int | str | None]
+
+
+def design_table(plan: Plan, name: str | None, *, runs: bool) -> tuple[list[str], Iterator[Row]]:
+    """The heading and the rows of the design of that name, or of the first."""
+    name = name or plan.design_names[0]
+    if name not in plan.design_names:
+        raise SpecError(
+            f"unknown design `{name}`", hint=suggest(name, plan.design_names, "designs")
+        )
+    region, responses = plan.region, plan.responses.names
+    if isinstance(plan.model, DataModel):
+        if runs:
+            raise SpecError("`model data` has no runs to make")
+        points = [plan.model.runs.point(index) for index in range(plan.model.point_count)]
+    else:
+        points = plan.designs[name].fixed_points(region)
+    if not runs:
+        return list(region.names), (list(region.shown(point).values()) for point in points)
+    own = [unused_name(word, (*region.names, *responses)) for word in ("replication", "seed")]
+    return [*region.names, *own, *responses], _run_rows(plan, points, plan.replications(name))
+
+
+def _run_rows(plan: Plan, points: list[Point], each: int) -> Iterator[Row]:
+    made: Counter[Point] = Counter()
+    blanks = [None] * len(plan.responses.names)
+    for point in points:
+        shown = plan.region.shown(point)
+        key = point_key(plan.seed, shown)
+        for number in range(made[point], made[point] + each):
+            yield [*shown.values(), number + 1, outside_seed(key, number), *blanks]
+        made[point] += each

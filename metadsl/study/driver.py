@@ -1,0 +1,96 @@
+"""The driver: plan -> observations -> fits -> verdicts -> results."""
+
+import hashlib
+import platform
+import time
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from metadsl.core.diagnostics import Diagnostic, RunError
+from metadsl.core.version import __version__
+from metadsl.language.plan import DATA_DESIGN, Plan
+from metadsl.simulation.data import DataModel
+from metadsl.study import folder as output_folder
+from metadsl.study.assembly import assemble
+from metadsl.study.laboratory import Explored, Laboratory, Progress
+from metadsl.study.results import Results, RunRecord, SpecInfo
+from metadsl.study.runs_file import write_runs
+from metadsl.study.workers import Workers, worker_count
+
+_LIBRARIES = ("numpy", "scipy", "simpy")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run. Nothing here changes the results."""
+
+    workers: int | None = None
+    progress: Progress = lambda design, done, most: None
+
+
+@dataclass(frozen=True)
+class _Observed:
+    designs: dict[str, Explored]
+    engine: str
+    workers: int = 1
+    simulated: int = 0
+
+
+def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRecord]:
+    """Carry the plan out, and write all but the reports into `folder`."""
+    began = time.perf_counter()
+    workers = worker_count(options.workers)
+    output_folder.prepare(folder, plan)
+    observed = _observe(plan, workers, options.progress)
+    write_runs(folder / output_folder.RUNS, {name: e.runs for name, e in observed.designs.items()})
+    results = assemble(plan, observed.designs)
+    record = RunRecord(
+        engine=observed.engine,
+        workers=observed.workers,
+        seconds=round(time.perf_counter() - began, 3),
+        replications_simulated=observed.simulated,
+        replications_reused=0,
+        versions=_versions(),
+        spec=_spec(plan),
+    )
+    output_folder.write(folder, results, record)
+    return results, record
+
+
+def failure_of(results: Results, plan: Plan) -> RunError | None:
+    """The error for the fits that failed, to raise once everything else is written."""
+    if not results.failed_fits:
+        return None
+    return RunError.of(
+        Diagnostic(
+            "error",
+            f"`{failed.metamodel}` could not be fitted on `{failed.design}`: {failed.reason}",
+            plan.metamodels[failed.metamodel].span,
+            failed.hint,
+        )
+        for failed in results.failed_fits
+    )
+
+
+def _observe(plan: Plan, count: int, progress: Progress) -> _Observed:
+    if isinstance(plan.model, DataModel):
+        runs = plan.model.runs
+        return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
+    simulator = plan.model.simulator(plan.region, plan.responses.outputs, plan.tactics)
+    with Workers(simulator, plan.seed, count) as workers:
+        laboratory = Laboratory(plan, workers, progress)
+        designs = {name: laboratory.explore(name) for name in plan.designs}
+    return _Observed(designs, simulator.engine, workers.count, laboratory.simulated)
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"metadsl": __version__, "python": platform.python_version(), **libraries}
+
+
+def _spec(plan: Plan) -> SpecInfo:
+    text = plan.source.text
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    name = Path(plan.source.name).name
+    return SpecInfo(file=name, sha256=digest, text=text, overrides=dict(plan.overrides))

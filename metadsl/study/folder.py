@@ -1,0 +1,79 @@
+"""The output folder."""
+
+import tempfile
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from metadsl.core import limits
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.files import decode, read_bytes, write_text
+from metadsl.language.plan import Plan
+from metadsl.study.results import FORMAT, Results, RunRecord
+
+T = TypeVar("T")
+
+RESULTS, RECORD, RUNS = "results.json", "run.json", "runs.csv"
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def default_for(plan: Plan) -> Path:
+    return Path("results") / Path(plan.source.name).stem
+
+
+def prepare(folder: Path, plan: Plan) -> None:
+    """Find out before the run, not after it, that its results could not be kept."""
+    written = {(folder / name).resolve() for name in (RESULTS, RECORD, RUNS)}
+    for path in plan.files_read:
+        if path.resolve() in written:
+            raise SpecError(f"the output would overwrite {path}", hint="choose another `--out`")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise SpecError(
+            f"cannot write in {folder}: {cause}", hint="choose another `--out`"
+        ) from None
+
+
+def write(folder: Path, results: Results, record: RunRecord) -> None:
+    write_text(folder / RESULTS, _json(results))
+    write_text(folder / RECORD, _json(record))
+
+
+def read_results(folder: Path) -> Results:
+    return _read(folder, RESULTS, Results)
+
+
+def read_record(folder: Path) -> RunRecord:
+    return _read(folder, RECORD, RunRecord)
+
+
+def results_schema() -> str:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return _json(dialect | msgspec.json.schema(Results))
+
+
+def _json(value: Any) -> str:
+    return msgspec.json.format(msgspec.json.encode(value), indent=2).decode() + "\n"
+
+
+def _read(folder: Path, name: str, kind: type[T]) -> T:
+    path = folder / name
+    if not path.is_file():
+        hint = "give the output folder of `metadsl run`, such as results/factory"
+        raise SpecError(f"there is no {name} in {folder}", hint=hint)
+    text = decode(read_bytes(path, limits.DATA_BYTES), str(path))
+    try:
+        found = msgspec.json.decode(text, type=_Versioned).format
+        if found > FORMAT:
+            message = f"{path} has format {found}, and this release reads up to {FORMAT}"
+            raise SpecError(message, hint="it needs a newer metadsl")
+        return msgspec.json.decode(text, type=kind)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise SpecError(f"{path} is damaged: {error}", hint="run the study again") from None

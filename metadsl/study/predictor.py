@@ -1,0 +1,72 @@
+"""Predicting from a saved fit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core.diagnostics import SpecError, counted, listing, suggest
+from metadsl.core.evaluation import Floats
+from metadsl.core.factors import Factor, Region
+from metadsl.metamodels import load_fitted
+from metadsl.metamodels.base import Fitted, Prediction
+from metadsl.study.results import FitResult, Results
+
+
+@dataclass(frozen=True)
+class Predictor:
+    fit: FitResult
+    fitted: Fitted
+    # Whether other fits also matched what was asked for.
+    ambiguous: bool
+
+    @classmethod
+    def of(cls, results: Results, metamodel: str | None, design: str | None) -> "Predictor":
+        """The first fit that matches."""
+        fits = results.fits
+        if not fits:
+            raise SpecError("these results hold no fitted metamodel")
+        for what, name in (("metamodel", metamodel), ("design", design)):
+            known = dict.fromkeys(getattr(fit, what) for fit in fits)
+            if name is not None and name not in known:
+                message = f"there is no fit for the {what} `{name}`"
+                raise SpecError(message, hint=suggest(name, known, f"{what}s"))
+            fits = [fit for fit in fits if name in (None, getattr(fit, what))]
+        return cls(fits[0], load_fitted(fits[0].saved), len(fits) > 1)
+
+    @property
+    def region(self) -> Region:
+        return self.fitted.region
+
+    def points(self, at: Mapping[str, ArrayLike]) -> Floats:
+        """A matrix from one value, or a sequence of them, for each factor."""
+        names = self.region.names
+        for name in at:
+            if name not in names:
+                raise SpecError(f"unknown factor `{name}`", hint=suggest(name, names, "factors"))
+        if missing := [name for name in names if name not in at]:
+            raise SpecError(f"a prediction needs a value for {listing(missing)}")
+        columns = [_column(factor, at[factor.name]) for factor in self.region]
+        if len({len(column) for column in columns} - {1}) > 1:
+            raise SpecError("the factors have different numbers of values")
+        return np.column_stack(np.broadcast_arrays(*columns)) if columns else np.empty((1, 0))
+
+    def cautions(self, points: Floats, found: Prediction) -> Iterator[str]:
+        for factor, values in zip(self.region, points.T, strict=True):
+            if outside := int(np.sum((values < factor.low) | (values > factor.high))):
+                yield (
+                    f"`{factor.name}` is outside {factor.domain} at {counted(outside, 'point')}; "
+                    "the metamodel was not fitted there"
+                )
+        if undefined := int(np.sum(~np.isfinite(found.value))):
+            yield f"the metamodel has no value at {counted(undefined, 'point')}"
+        if not self.fit.passed:
+            yield f"`{self.fit.metamodel}` did not meet its requirements on `{self.fit.design}`"
+
+
+def _column(factor: Factor, given: ArrayLike) -> Floats:
+    values = np.ravel(given)
+    if not factor.categories and values.dtype.kind in "iuf" and np.isfinite(values).all():
+        return values.astype(float)
+    return np.array([factor.read(value) for value in values.tolist()], dtype=float)
