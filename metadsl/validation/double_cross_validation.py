@@ -30,7 +30,8 @@ class DoubleCrossValidation(Test):
         sizes = _sizes(fit)
         numbers = np.arange(observations.total) - observations.starts[observations.owners] + 1
         odd, even = observations.keeping(numbers % 2 == 1), observations.keeping(numbers % 2 == 0)
-        halves = [_half("odd", fit, odd, even), _half("even", fit, even, odd)]
+        on_odd, on_even = _refitted("odd", fit, odd), _refitted("even", fit, even)
+        halves = [_half("odd", on_odd, even), _half("even", on_even, odd)]
         first, second = (half["parameters"] for half in halves)
         mean = sum(abs(first[name] - second[name]) / sizes[name] for name in sizes) / len(sizes)
         reason = (
@@ -60,13 +61,17 @@ def _sizes(fit: Fit) -> dict[str, float]:
     return sizes
 
 
-def _half(name: str, whole: Fit, own: Observations, other: Observations) -> dict[str, Any]:
+def _refitted(name: str, whole: Fit, own: Observations) -> Fit:
     try:
         fit = whole.refit(own)
     except FitError as error:
         raise Untestable(f"The fit to the {name} replications failed: {error.message}.") from None
     if fit.parameter_count < whole.parameter_count:
         raise Untestable(f"The {name} replications alone do not determine the parameters.")
+    return fit
+
+
+def _half(name: str, fit: Fit, other: Observations) -> dict[str, Any]:
     build, held_out = r2(fit), r2(fit, other)
     if build is None or held_out is None:
         raise Untestable("R² has no value on one half, as when its means are all the same.")

@@ -27,13 +27,14 @@ class Hartley(Test):
         distribution = VarianceRatio.of(degrees)
         p_value = distribution.tail(ratio)
         rejected = p_value < self.alpha
+        times = f"{ratio:,.0f}" if 1e3 <= ratio < 1e9 else f"{ratio:.4g}"
         if rejected:
             reason = (
                 f"The variances differ: the greatest,{place(groups, int(variances.argmax()))}, "
-                f"is {ratio:.4g} times the least,{place(groups, int(variances.argmin()))}."
+                f"is {times} times the least,{place(groups, int(variances.argmin()))}."
             )
         else:
-            reason = f"The greatest variance is {ratio:.4g} times the least, which may be chance."
+            reason = f"The greatest variance is {times} times the least, which may be chance."
         balanced = len(distribution.groups) == 1
         return Outcome(
             statistic=ratio,

@@ -1,5 +1,6 @@
 """The test of whether a metamodel misses the means by more than their noise explains."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,20 +13,17 @@ from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.fit import fit as fit_metamodel
 from metadsl.metamodels.statistics import statistics
-from metadsl.metamodels.weights import levene
+from metadsl.metamodels.weights import ENOUGH_REPLICATIONS, Weights, choose_weights, levene
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.noise import left_out, place, require_noise, with_own_variances
 
 # Past this, Welch-James raises about twice the false alarms that it should, and soon far more.
 _MOST_NEGLECTED = 0.4
-# With fewer replications than this, Levene's test can hardly reject.
-_LEVENE_NEEDS = 5
 
 _CAUTION = (
-    " Take this with caution: the test assumes equal variances and these differ, so it rejects "
-    "a right metamodel too often. Set weights = smooth for a test that allows for that."
+    " Take this with caution: the test assumes equal variances and these differ, so it may "
+    "reject a right metamodel too often."
 )
 
 
@@ -64,15 +62,10 @@ class LackOfFit(Test):
         require_noise(observations)
         _require_spare_points(len(observations), fit.parameter_count, "point")
         details: dict[str, Any] = dict(statistics(fit, ("rmse", "max_error")))
-        if fit.weights.kind == "equal":
-            ratio, note = _classical(fit), _CAUTION if _variances_differ(observations) else ""
-        else:
-            replicated = with_own_variances(observations)
-            ratio, note = (
-                _for_unequal_variances(fit, replicated),
-                left_out(observations, replicated),
-            )
-            details["classical"] = _classical(fit).at_level(self.alpha)
+        classical = _classical(fit)
+        ratio, note = _deciding(fit, classical)
+        if ratio is not classical:
+            details["classical"] = classical.at_level(self.alpha)
         found = ratio.at_level(self.alpha)
         rejected = found["p_value"] < self.alpha
         if rejected:
@@ -84,7 +77,10 @@ class LackOfFit(Test):
         else:
             reason = "The metamodel misses the means by no more than their noise explains."
         return Outcome(
-            **found | {"df": tuple(found["df"])},
+            statistic=found["statistic"],
+            df=tuple(found["df"]),
+            critical=found["critical"],
+            p_value=found["p_value"],
             alpha=self.alpha,
             verdict="fail" if rejected else "pass",
             reason=reason + note,
@@ -116,15 +112,35 @@ def _misfit(fit: Fit) -> float:
 def _classical(fit: Fit) -> _Ratio:
     observations, spare = fit.observations, _spare_points(fit)
     within = observations.total - len(observations)
-    pure_error = fit.weights.values @ observations.sums(observations.deviations**2) / within
+    pure_error = fit.weights.sum_of_squares(observations, observations.means) / within
     return _Ratio("F test", _misfit(fit) / spare / pure_error, spare, within)
 
 
-def _for_unequal_variances(fit: Fit, replicated: Observations) -> _Ratio:
+def _deciding(fit: Fit, classical: _Ratio) -> tuple[_Ratio, str]:
+    """The statistic that gives the verdict, and a note on it."""
+    if fit.weights.kind != "equal":
+        return _for_unequal_variances(fit)
+    if not _variances_differ(fit.observations):
+        return classical, ""
+    if fit.metamodel.weights == "auto":
+        # Nobody asked for equal weights: Levene's test had too few replications to see the cause.
+        with suppress(Untestable):
+            return _for_unequal_variances(fit)
+    return classical, _CAUTION
+
+
+def _for_unequal_variances(fit: Fit) -> tuple[_Ratio, str]:
+    replicated = with_own_variances(fit.observations)
     _require_spare_points(len(replicated), fit.parameter_count, "replicated point")
+    note = left_out(fit.observations, replicated)
     if _neglected(replicated, fit.parameter_count) <= _MOST_NEGLECTED:
-        return _welch_james(_reweighted(fit, replicated, "variance"))
-    return _box(_reweighted(fit, replicated, "smooth"))
+        return _welch_james(
+            _reweighted(fit, replicated, _weights(fit, replicated, "variance"))
+        ), note
+    # Smooth weights still favour a variance that is small by chance, enough to treble the false
+    # alarms. Their square roots do not, and have far more power than equal weights.
+    tempered = Weights("smooth", np.sqrt(_weights(fit, replicated, "smooth").values))
+    return _box(_reweighted(fit, replicated, tempered)), note
 
 
 def _neglected(observations: Observations, parameters: float) -> float:
@@ -139,14 +155,27 @@ def _neglected(observations: Observations, parameters: float) -> float:
     return float((spare / len(observations)) ** 3 * third_terms / np.sqrt(2 * spare))
 
 
-def _reweighted(fit: Fit, observations: Observations, weights: str) -> Fit:
-    if fit.weights.kind == weights and len(observations) == len(fit.observations):
+def _weights(fit: Fit, observations: Observations, kind: str) -> Weights:
+    same = fit.weights.kind == kind and len(observations) == len(fit.observations)
+    return fit.weights if same else choose_weights(observations, kind)
+
+
+def _reweighted(fit: Fit, observations: Observations, weights: Weights) -> Fit:
+    if weights is fit.weights:
         return fit
     try:
-        return fit_metamodel(replace(fit.metamodel, weights=weights), observations, fit.fitted)
+        solution = fit.metamodel.solve(observations, weights, fit.fitted)
     except FitError as error:
-        message = f"The test needs a fit with {weights} weights, which failed: {error.message}."
+        message = f"The test needs a fit with other weights, which failed: {error.message}."
         raise Untestable(message) from None
+    return replace(
+        fit,
+        observations=observations,
+        weights=weights,
+        fitted=solution.fitted,
+        parameter_count=solution.parameter_count,
+        leverages=solution.leverages,
+    )
 
 
 def _welch_james(fit: Fit) -> _Ratio:
@@ -176,7 +205,9 @@ def _variances_differ(observations: Observations) -> bool:
     test = levene(observations)
     if test is not None and test.p < 0.05:
         return True
-    return bool(np.median(observations.counts) < _LEVENE_NEEDS) and _bartlett(observations) < 0.01
+    # Levene's test cannot reject with two replications, and seldom does with three or five.
+    few = bool(np.median(observations.counts) < ENOUGH_REPLICATIONS)
+    return few and _bartlett(observations) < 0.01
 
 
 def _bartlett(observations: Observations) -> float:

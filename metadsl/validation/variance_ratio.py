@@ -16,7 +16,7 @@ from scipy import special
 
 from metadsl.core.evaluation import Floats
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Edges of the panels, in standard deviations of a log variance; a normal tail underflows by 40.
 _EDGES = np.arange(-40, 40.5, 0.5)
 _NEGLIGIBLE = 1e-16

@@ -1,0 +1,107 @@
+"""What must hold of every test in the table."""
+
+import json
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+from metadsl.core.settings import settings_of
+from metadsl.metamodels.base import FitError
+from metadsl.metamodels.regression import Regression
+from metadsl.validation import TESTS
+from metadsl.validation.base import Outcome
+from tests.validation.samples import X, line, outcome, sample
+
+every_test = pytest.mark.parametrize("kind", TESTS)
+every_weighting = pytest.mark.parametrize(
+    ("weights", "counts"),
+    [("equal", [5, 1, 4, 9, 5, 6, 2, 7]), ("variance", 12), ("smooth", 12), ("smooth", 3)],
+)
+
+
+def quick(kind, fit):
+    return outcome(kind, fit, **{"samples": 15} if "samples" in settings_of(TESTS[kind]) else {})
+
+
+def assert_same(first, second):
+    assert first.verdict == second.verdict != "untestable"
+    for name in ("statistic", "df", "critical", "p_value"):
+        assert getattr(first, name) == pytest.approx(getattr(second, name))
+    assert first.details.get("low") == pytest.approx(second.details.get("low"))
+
+
+@every_test
+@every_weighting
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1000, 1e-60), (1e-3, 1e60)])
+def test_units_do_not_matter(kind, weights, counts, x_unit, y_unit):
+    groups = sample(counts, bend=8)
+    scaled = line([group * y_unit for group in groups], weights, X * x_unit)
+    assert_same(quick(kind, line(groups, weights)), quick(kind, scaled))
+
+
+@every_test
+@every_weighting
+def test_the_order_of_points_does_not_matter(kind, weights, counts):
+    groups, order = sample(counts, bend=8), np.random.default_rng(0).permutation(len(X))
+    shuffled = line([groups[index] for index in order], weights, X[order])
+    assert_same(quick(kind, line(groups, weights)), quick(kind, shuffled))
+
+
+@every_test
+@every_weighting
+def test_an_outcome_is_plain_json_and_has_a_verdict_unless_descriptive(kind, weights, counts):
+    found = quick(kind, line(sample(counts, bend=8), weights))
+    text = json.dumps(msgspec.to_builtins(found), allow_nan=False)
+    assert msgspec.json.decode(text, type=Outcome) == found
+    assert msgspec.json.decode(msgspec.json.encode(found), type=Outcome) == found
+    assert (found.verdict is None) == TESTS[kind].descriptive
+    if found.verdict:
+        assert (found.verdict == "fail") == (found.statistic > found.critical)
+    assert found.reason.endswith(".")
+
+
+@every_test
+@pytest.mark.parametrize("weights", ["auto", "equal", "variance", "smooth"])
+@pytest.mark.parametrize(
+    ("groups", "cause"),
+    [
+        (sample(1), "more than one replication"),
+        (sample(4, sds=0, bend=3), "deterministic"),
+        (np.zeros((5, 3)), "deterministic"),
+        ([[1, 2, 4]], ""),
+    ],
+)
+def test_degenerate_data_is_untestable(kind, weights, groups, cause):
+    found = quick(kind, line(groups, weights))
+    assert (found.verdict, found.statistic) == ("untestable", None)
+    assert found.reason and cause in found.reason
+
+
+@every_test
+def test_awkward_data_never_raises(kind):
+    generator = np.random.default_rng(0)
+    for weights in ["auto", "equal", "variance", "smooth"] * 8:
+        counts = generator.integers(1, 5, generator.integers(2, 7))
+        groups = [generator.choice([0, 1, 1, 2, 1e9], count) for count in counts]
+        found = quick(kind, line(groups, weights))
+        assert msgspec.json.decode(msgspec.json.encode(found), type=Outcome) == found
+
+
+class Unfittable(Regression):
+    def solve(self, observations, weights, near=None):
+        raise FitError("no convergence")
+
+
+@pytest.mark.parametrize("kind", ["lack_of_fit", "double_cross_validation", "bootstrap_r2"])
+def test_a_failed_refit_is_untestable(kind):
+    fit = line(sample(), "smooth")
+    broken = Unfittable(formula=fit.metamodel.formula, parameters=fit.metamodel.parameters)
+    found = quick(kind, replace(fit, metamodel=broken))
+    assert found.verdict == "untestable"
+    assert "fit" in found.reason
+
+
+def test_a_critical_value_past_the_largest_float_is_untestable():
+    assert outcome("hartley", line(sample(2)), alpha=1e-300).verdict == "untestable"
