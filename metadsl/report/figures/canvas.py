@@ -144,7 +144,11 @@ class Panel:
         slanted = longest > room
         x_gap = 18 + (0.7 * _LETTER * longest if slanted else 0)
         bottom = x_gap + _LEADING * (1 + x_title.count("\n")) + 1
-        width, height = _WIDTH - left - 10, _HEIGHT - bottom - (16 if self._title else 6)
+        overhang = 0 if slanted or not x_ticks else _LETTER * _columns(x_ticks[-1]) / 2 + 2
+        width, height = (
+            _WIDTH - left - max(10, overhang),
+            _HEIGHT - bottom - (16 if self._title else 6),
+        )
         axes.set_position((left / _WIDTH, bottom / _HEIGHT, width / _WIDTH, height / _HEIGHT))
         slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         axes.set_xticks(self.x.ticks, x_ticks, **(slant if slanted else {}))

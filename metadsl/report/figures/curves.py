@@ -139,7 +139,8 @@ def means_extent(sample: Sample) -> tuple[float, float]:
 def response_scale(sample: Sample, *lines: Floats) -> Scale:
     """All the means, and the lines unless they run far off, as they do beside a pole."""
     low, high = means_extent(sample)
-    near = [np.clip(line, low - (high - low), high + (high - low)) for line in lines]
+    reach = 2 * (high - low)
+    near = [np.clip(line, low - reach, high + reach) for line in lines]
     return number_scale(sample.quantity.title, sample.quantity.in_unit, [low, high], *near)
 
 

@@ -222,4 +222,4 @@ def _breaks_before(box: Box, piece: list[Box]) -> bool:
         return True
     if not isinstance(box, Token) or box.role != "operator" or box.text in (",", "×"):
         return False
-    return box in (PLUS, MINUS) or width(tuple(piece)) > _WIDEST_BRACKETS / 3
+    return box in (PLUS, MINUS) or width(tuple(piece)) > _WIDEST_BRACKETS / 2

@@ -46,18 +46,18 @@ def sections(results: Results) -> Iterator[Section]:
 def _overview(results: Results) -> Table:
     columns = [
         Column("Design"),
-        Column("Kind"),
         Column("Points", numeric=True),
         Column("Replications", numeric=True),
         Column("Why it stopped"),
+        Column("Kind"),
     ]
     rows: list[list[Inline]] = [
         [
             Code(name),
-            _kind(design),
             Digits(f"{len(design.points):,}"),
             Digits(f"{design.replications:,}"),
             message(_STOPPED.get(design.stopped, design.stopped)),
+            _kind(design),
         ]
         for name, design in results.designs.items()
     ]

@@ -57,10 +57,9 @@ def _surface(fit: FitView, subject: Line, centre: Floats) -> Figure:
     slices = [Slice(fit, index, centre) for index in range(len(region))]
     caption = line("The fit of ", subject, " along each factor")
     if len(slices) > MOST_PANELS:
-        slices = sorted(slices, key=lambda piece: -piece.swing)[:MOST_PANELS]
-        caption = line(
-            "The fit of ", subject, f" along the {MOST_PANELS} factors that move it most"
-        )
+        ranked = sorted(slices, key=lambda piece: -piece.swing)[:MOST_PANELS]
+        slices = [piece for piece in ranked if piece.swing] or ranked[:1]
+        caption = line("The fit of ", subject, " along the factors that move it most")
     if len(region) <= _MOST_HELD_NAMED:
         held = line(" (", place(region.shown(tuple(centre))), ")")
     else:

@@ -48,7 +48,7 @@ def sections(results: Results) -> Iterator[Section]:
         blocks += _summary(results, name, fits)
         blocks += [_accuracy(results, name, fits), *_misfit(name, fits)]
     blocks += _listing("Not passed, and not required", _unmet(results, required=False))
-    blocks += _listing("Warnings", _warnings(results))
+    blocks += _listing("Warnings", [sentence(warning) for warning in results.warnings])
     yield Section("Verdict", blocks)
 
 
@@ -116,11 +116,21 @@ def _summary(results: Results, name: str, fits: list[FitResult]) -> Iterator[Par
     if not typical or not largest:
         return
     *low, high = dict.fromkeys(map(numbers.uncertainty, (min(typical), max(typical))))
+    # A design's own points can all miss the place where the fit is worst.
+    elsewhere = [other.rmse or 0 for fit in fits for other in fit.comparisons.values()]
+    warning: Line = ()
+    if max(elsewhere, default=0) > max(typical):
+        reached = response.amount(numbers.uncertainty(max(elsewhere)))
+        warning = line(" At another design's points the typical error reaches ", reached, ".")
     yield paragraph(
-        line("Metamodel ", Code(name), " gives ", response.mention, " with a typical error of "),
+        line("Metamodel ", Code(name), " gives ", response.mention, " at the fitted points"),
+        " with a typical error of ",
         line(Digits(low[0]), " to ") if low else (),
         line(response.amount(high), ", depending on the design" if low else ()),
-        line(". Its largest miss is ", response.amount(numbers.uncertainty(max(largest))), "."),
+        line(
+            ". Its largest miss there is ", response.amount(numbers.uncertainty(max(largest))), "."
+        ),
+        warning,
     )
 
 
@@ -185,20 +195,21 @@ def _misfit(name: str, fits: list[FitResult]) -> Iterator[Paragraph]:
     if not rejected:
         return
     least = min(fit.statistics.get("r2") or 0 for fit in rejected)
+    where = line(" On ", listed(Code(fit.design) for fit in rejected), ", ")
     if least >= _PERSUASIVE_R2:
         r2 = line(Digits(numbers.r_squared(least)), " or more" if len(rejected) > 1 else ())
         opening = line(
             Strong("A high R² and a failed lack-of-fit test do not conflict."),
-            line(
-                " R² is ", r2, ", so ", Code(name), " follows nearly all of the variation between "
-            ),
-            "the points. The test asks whether what is left could be simulation noise alone, and "
-            "it could not: the formula is close, but not exact. ",
+            line(where, "R² is ", r2, ", so ", Code(name)),
+            " follows nearly all of the variation between the points. The test asks whether what "
+            "is left could be simulation noise alone, and finds it too large for that: the "
+            "formula is close, but not exact. ",
         )
     else:
         opening = line(
             Strong("The formula misses part of the response."),
-            line(" The means lie further from ", Code(name), " than simulation noise explains. "),
+            line(where, "the means lie further from ", Code(name)),
+            " than simulation noise explains. ",
         )
     advice = (
         "Use it if errors of the size above are acceptable; if not, try another formula or a "
@@ -212,16 +223,3 @@ def _misfit(name: str, fits: list[FitResult]) -> Iterator[Paragraph]:
                 Code("weights = equal"), " the error is spread more evenly, and is often smaller."
             ),
         )
-
-
-def _warnings(results: Results) -> list[Line]:
-    """The study's warnings, then those of the fits that it does not already repeat."""
-    sources: dict[tuple[str, str], list[Code]] = {}
-    for fit in results.fits:
-        for warning in fit.warnings:
-            if not any(warning in general for general in results.warnings):
-                sources.setdefault((fit.metamodel, warning), []).append(Code(fit.design))
-    return [sentence(warning) for warning in results.warnings] + [
-        line(Code(metamodel), " on ", joined(designs), ". ", sentence(warning))
-        for (metamodel, warning), designs in sources.items()
-    ]
