@@ -57,6 +57,10 @@ class Fitted(msgspec.Struct, frozen=True, kw_only=True, tag_field="family"):
     def estimates(self) -> dict[str, Estimate]:
         return {}
 
+    def is_settled(self) -> bool:
+        """False where the data leave it adrift, so that a fresh fit might end somewhere better."""
+        return True
+
     def equation(self) -> Expression | None:
         """The closed form, in the names of the factors and of `estimates`, if there is one."""
         return None
@@ -72,8 +76,6 @@ class Solution:
     # The diagonal of the weighted hat matrix, one for each point.
     leverages: Floats
     warnings: tuple[str, ...] = ()
-    # False where the data leave the parameters adrift, so that another start might do better.
-    settled: bool = True
 
 
 class Omissions(NamedTuple):

@@ -59,8 +59,9 @@ class Fit:
 def fit(metamodel: Metamodel, observations: Observations, near: Fitted | None = None) -> Fit:
     """Fit, or raise `FitError`. `near` is a fit to similar data, which saves a search."""
     weights = _weights(metamodel, observations, metamodel.weights)
+    near = near if near is not None and near.is_settled() else None
     solution = metamodel.solve(observations, weights, near)
-    if near is not None and not solution.settled:
+    if near is not None and not solution.fitted.is_settled():
         solution = metamodel.solve(observations, weights)
     return _assembled(metamodel, observations, weights, solution)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,9 @@ from metadsl.metamodels.base import Omissions
 from metadsl.metamodels.fit import Fit
 from metadsl.metamodels.weights import choose_weights, usable_variances
 
-# Leaving data out means true refits if cases times points is within this, or else only for the
-# cases of high leverage, where the linearisation fails.
-_CHEAP_REFITS = 100_000
+# Leaving data out means true refits if cases times points times parameters is within this, or else
+# only for the cases of high leverage, where the linearisation fails.
+_CHEAP_REFITS = 400_000
 _HIGH_LEVERAGE = 0.1
 # The rest of the data cannot predict a case whose leverage is this near to 1.
 _INDISPENSABLE = 1 - 1e-10
@@ -65,7 +66,7 @@ def _shared(points: Floats, others: Floats) -> NDArray[np.bool_]:
     return np.isin(rows[: len(points)], rows[len(points) :])
 
 
-def _finite(value: float | None) -> float | None:
+def _finite(value: SupportsFloat | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
@@ -113,7 +114,7 @@ def _omitted_errors(fit: Fit, points: Integers, taken: Integers, values: Floats)
     if leverages.max() > _INDISPENSABLE:
         return np.full(len(points), np.nan)
     errors = (values - fit.predictions[points]) / (1 - leverages)
-    cheap = len(points) * len(observations) <= _CHEAP_REFITS
+    cheap = len(points) * len(observations) * fit.parameter_count <= _CHEAP_REFITS
     cases = np.flatnonzero(cheap | (leverages > _HIGH_LEVERAGE))
     if len(cases):
         left = (counts - taken).astype(float)

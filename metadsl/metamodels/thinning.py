@@ -17,4 +17,4 @@ def thinned(points: Floats, rows: Integers, most: int) -> Integers:
     # Not at even steps, which could fall in line with a grid or with a period in the data.
     drawn = np.random.default_rng(0).choice(len(rows), most, replace=False)
     ordered = points[rows]
-    return rows[np.unique(np.concatenate([drawn, ordered.argmin(0), ordered.argmax(0)]))]
+    return rows.take(np.union1d(drawn, [ordered.argmin(0), ordered.argmax(0)]))

@@ -30,10 +30,9 @@ T = TypeVar("T")
 
 # Refits times points times parameters that are held in memory at once.
 _REFIT_BLOCK = 2_000_000
-_MISLED = (
-    "`start` did not lead to the least sum of squares, so a search was used in its place; "
-    "`bounds` can confine the search"
-)
+# A refit may stop about a millionth of a standard error short.
+_REFIT_TOLERANCE = 1e-14
+_OMISSION_STEPS = 200
 
 
 def _formula(value: Expression, scope: Scope) -> Formula:
@@ -102,7 +101,7 @@ class Regression(Metamodel):
     ) -> Solution:
         problem = self._problem(observations, weights)
         if isinstance(near, FittedFormula) and tuple(near.parameters) == self.names:
-            nearby = descend(problem.strict(), near.vector[None])
+            nearby = descend(problem.strict(), near.vector[None], tolerance=_REFIT_TOLERANCE)
             if nearby.finished[0]:
                 return infer(problem, nearby.parameters[0], observations, weights)
         try:
@@ -110,7 +109,7 @@ class Regression(Metamodel):
         except FitError as error:
             raise error.at(self.where("formula")) from None
         solution = infer(problem, found.parameters, observations, weights)
-        return replace(solution, warnings=solution.warnings + (_MISLED,) * found.start_misled)
+        return replace(solution, warnings=solution.warnings + found.warnings)
 
     def predict_omitted(
         self, observations: Observations, weights: Weights, fitted: Fitted, omissions: Omissions
@@ -193,6 +192,7 @@ def _refits(
     targets[changed] = omissions.means
     roots[changed] *= np.sqrt(omissions.counts / observations.counts[omissions.points])
     starts = np.tile(fitted.vector, (count, 1))
-    found = descend(replace(problem, targets=targets, roots=roots), starts, tolerance=1e-14)
+    cases = replace(problem, targets=targets, roots=roots)
+    found = descend(cases, starts, _OMISSION_STEPS, _REFIT_TOLERANCE)
     predictions = problem.curve.values(found.parameters, problem.points)[changed]
     return np.where(found.finished, predictions, np.nan)

@@ -53,6 +53,9 @@ class FittedFormula(Fitted, frozen=True, kw_only=True, tag="regression"):
     def vector(self) -> Floats:
         return np.array(list(self.parameters.values()))
 
+    def is_settled(self) -> bool:
+        return not self.withheld
+
     def equation(self) -> Expression:
         return from_data(self.formula)
 

@@ -74,8 +74,7 @@ def infer(
         for marked, text in doubts
         if marked.any()
     ]
-    settled = not (unknown | adrift).any()
-    return Solution(fitted, len(jacobian.singular), leverages, (*warnings, *notes), settled)
+    return Solution(fitted, len(jacobian.singular), leverages, (*warnings, *notes))
 
 
 _ADRIFT = (
@@ -116,7 +115,7 @@ def _covariance(
         return root, None, []
     # Satterthwaite (1946): each variance counts as much as its point counts in the fit.
     counts = observations.counts
-    effective = rank / np.sum(leverages**2 / np.maximum(counts - 1, 1))
+    effective = rank / float(np.sum(leverages**2 / np.maximum(counts - 1, 1)))
     effective = float(min(effective, observations.total - len(observations)))
     if weights.kind == "smooth" or counts.min() >= ENOUGH_REPLICATIONS:
         return root, effective, []

@@ -6,15 +6,16 @@ goes on calls and not on arithmetic, so fifty starts cost little more than one.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metadsl.core.derivatives import differentiate
 from metadsl.core.evaluation import Floats, Integers
-from metadsl.core.expressions import Expression
+from metadsl.core.expressions import Expression, names_in
 from metadsl.core.factors import Region
+from metadsl.metamodels.regression.structure import terms
 
 Mask = NDArray[np.bool_]
 
@@ -50,6 +51,15 @@ class Curve:
         return values, jacobian
 
 
+class Completion(NamedTuple):
+    """`basis` spans the linear terms; `blur` bounds the norm of the rounding error in their sum."""
+
+    parameters: Floats
+    costs: Floats
+    basis: Floats
+    blur: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise `Σ (roots · (targets - curve))²` between `low` and `high`.
@@ -75,6 +85,13 @@ class Problem:
     def bounded(self) -> Mask:
         return np.isfinite(self.low) | np.isfinite(self.high)
 
+    @cached_property
+    def groups(self) -> list[tuple[int, ...]]:
+        """For each term of the formula that has nonlinear parameters, their positions."""
+        nonlinear = {name: at for at, name in enumerate(self.curve.names) if not self.linear[at]}
+        used = (names_in(term) & nonlinear.keys() for _, term in terms(self.curve.formula))
+        return sorted({tuple(sorted(nonlinear[name] for name in names)) for names in used if names})
+
     def strict(self) -> "Problem":
         """The same problem with every bound respected."""
         return replace(self, linear=self.linear & ~self.bounded)
@@ -94,18 +111,20 @@ class Problem:
         slopes *= self.roots[:, None]
         return self.roots * (self.targets - values), slopes
 
-    def completed(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
-        """The sets with their best linear parameters; the residuals; a basis of what those span."""
+    def completed(self, parameters: Floats) -> Completion:
+        """The sets with their best linear parameters."""
         parameters = np.where(self.linear, 0.0, parameters)
         residuals, slopes = self.linearised(parameters, self.linear)
         if not self.linear.any():
-            return parameters, residuals, slopes
+            return Completion(parameters, squares(residuals), slopes, np.zeros(len(parameters)))
         slopes[~np.isfinite(slopes)] = 0
         scales = sizes(slopes)
         basis, singular, axes = decomposed(slopes / scales[:, :, None])
         along = apply(basis, residuals)
-        parameters[:, self.linear] = combine(along / singular, axes) / scales
-        return parameters, residuals - combine(along, basis), basis
+        heights = combine(along / singular, axes)
+        parameters[:, self.linear] = heights / scales
+        blur = 2e-16 * abs(heights).sum(axis=1) * len(self.points) ** 0.5
+        return Completion(parameters, squares(residuals - combine(along, basis)), basis, blur)
 
 
 def squares(residuals: Floats) -> Floats:

@@ -15,7 +15,6 @@ from metadsl.metamodels.base import FitError
 from metadsl.metamodels.regression.problem import Problem, squares
 from metadsl.metamodels.regression.solver import Descents, descend
 from metadsl.metamodels.regression.starts import draw_starts
-from metadsl.metamodels.regression.structure import groups_by_term
 from metadsl.metamodels.regression.symmetry import between, canonical
 from metadsl.metamodels.thinning import sorted_rows, thinned
 
@@ -29,11 +28,19 @@ _CONFIRMATIONS = 8
 # Sums of squares that differ by less than this share are those of one minimum.
 _SAME = 1e-6
 
+_MISLED = (
+    "`start` did not lead to the least sum of squares, so a search was used in its place; "
+    "`bounds` can confine the search"
+)
+_UNFINISHED = (
+    "the search for starting values was still finding better fits when it ended, so this may not "
+    "be the best one; a `start` would help"
+)
+
 
 class Found(NamedTuple):
     parameters: Floats
-    # Whether the user's start led somewhere worse.
-    start_misled: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def search(problem: Problem, start: Mapping[str, float]) -> Found:
@@ -41,7 +48,7 @@ def search(problem: Problem, start: Mapping[str, float]) -> Found:
     with np.errstate(all="ignore"):
         if problem.linear.all():
             anywhere = np.zeros((1, len(problem.linear)))
-            return Found(_finish(problem, descend(problem, anywhere).parameters, anywhere))
+            return Found(_finish(problem, descend(problem, anywhere).parameters))
         rows = sorted_rows(problem.points)
         few = problem.at_points(thinned(problem.points, rows, _SEARCHED_POINTS))
         many = problem.at_points(thinned(problem.points, rows, _COMPARED_POINTS)).strict()
@@ -50,20 +57,22 @@ def search(problem: Problem, start: Mapping[str, float]) -> Found:
 
 def _search(problem: Problem, few: Problem, many: Problem, start: Mapping[str, float]) -> Found:
     generator = np.random.default_rng(0)
-    finalists = _explore(few, generator)
+    finalists, unfinished = _explore(few, generator)
     if (few.linear & few.bounded).any():
         mirrored = [canonical(few, finalist, start) for finalist in finalists]
-        finalists = np.vstack([*mirrored, _explore(few.strict(), generator)])
+        finalists = np.vstack([*mirrored, _explore(few.strict(), generator)[0]])
     found = descend(many, finalists)
-    best, misled = _ranking(many, found)[0], False
-    parameters = found.parameters[best]
+    best = _ranking(many, found)[0]
+    parameters, warnings = found.parameters[best], (_UNFINISHED,) * unfinished
     if start:
         own = _follow(few, many, start, generator)
-        misled = not (own.finished[0] and own.costs[0] <= _same_as(many, found.costs[best]))
-        parameters = parameters if misled else own.parameters[0]
+        if own.finished[0] and own.costs[0] <= _same_as(many, found.costs[best]):
+            parameters, warnings = own.parameters[0], ()
+        else:
+            warnings += (_MISLED,)
     if np.isfinite(few.curve.values(parameters[None], few.points)).all():
         parameters = canonical(few, parameters, start)
-    return Found(_finish(problem, parameters[None], finalists), misled)
+    return Found(_finish(problem, parameters[None]), warnings)
 
 
 def _follow(
@@ -79,22 +88,22 @@ def _follow(
     return descend(many, starts[:1])
 
 
-def _explore(problem: Problem, generator: np.random.Generator) -> Floats:
-    """The best few distinct minima, roughly."""
+def _explore(problem: Problem, generator: np.random.Generator) -> tuple[Floats, bool]:
+    """The best few distinct minima, roughly, and whether the last rounds still gained."""
     count = _draw_count(problem)
     found = _rough_descents(problem, draw_starts(problem, count, {}, generator))
-    patience, idle = 1 + np.count_nonzero(~problem.linear) // 4, 0
+    patience, idle = min(1 + int(np.sum(~problem.linear)) // 4, _MOST_ROUNDS // 3), 0
     for _ in range(_MOST_ROUNDS - 1):
         leader = found.costs.argmin()
         starts = draw_starts(problem, 2 * count, {}, generator)
         crossed = _crossed(problem, found.parameters[leader], starts[count:], generator)
         latest = _rough_descents(problem, starts[:count], crossed)
         idle = 0 if _same_as(problem, latest.costs.min()) < found.costs[leader] else idle + 1
-        found = Descents(*map(np.concatenate, zip(found, latest, strict=True)))
+        found = Descents._make(np.concatenate(pair) for pair in zip(found, latest, strict=True))
         confirmed = np.sum(found.costs <= _same_as(problem, found.costs.min())) >= _CONFIRMATIONS
         if idle >= (patience if confirmed else patience + 3) and np.isfinite(found.costs.min()):
             break
-    return found.parameters[_ranking(problem, found)[:_FINALISTS]]
+    return found.parameters[_ranking(problem, found)], bool(idle < patience)
 
 
 def _draw_count(problem: Problem) -> int:
@@ -103,11 +112,11 @@ def _draw_count(problem: Problem) -> int:
 
 
 def _rough_descents(problem: Problem, *batches: Floats) -> Descents:
-    """From each batch's best starts, and from as many others, since the best often share a basin."""
+    """From each batch's best starts, and from as many others: the best often share a basin."""
     chosen = []
     for starts in batches:
         half = max(2, _DESCENTS * len(starts) // _DRAWS // 2)
-        costs = squares(problem.completed(starts)[1])
+        costs = problem.completed(starts).costs
         order = np.argsort(costs, kind="stable")
         others = np.sort(order[half : np.isfinite(costs).sum()])
         chosen += [starts[order[:half]], starts[others[:half]]]
@@ -119,12 +128,10 @@ def _crossed(
 ) -> Floats:
     """The leader with one term's parameters, or else a few at random, taken from each start."""
     nonlinear = np.flatnonzero(~problem.linear)
-    groups = groups_by_term(problem.curve.formula, [problem.curve.names[at] for at in nonlinear])
     redrawn = generator.random(starts.shape) < 0.3
     redrawn[np.arange(len(starts)), generator.choice(nonlinear, len(starts))] = True
-    for offset, group in enumerate(groups):
-        whole_term = np.isin(np.arange(len(leader)), nonlinear[list(group)])
-        redrawn[2 * offset :: 2 * len(groups)] = whole_term
+    for offset, group in enumerate(problem.groups):
+        redrawn[2 * offset :: 2 * len(problem.groups)] = np.isin(range(len(leader)), group)
     return np.where(redrawn, starts, leader)
 
 
@@ -138,7 +145,8 @@ def _ranking(problem: Problem, found: Descents) -> Integers:
 
     Of equals it is the one that strays least between the points: not the alias of a wave.
     """
-    ranking, remaining = [], np.argsort(found.costs, kind="stable")
+    ranking: list[int] = []
+    remaining = np.argsort(found.costs, kind="stable")
     while len(remaining) and len(ranking) < _FINALISTS:
         equal = found.costs[remaining] <= _same_as(problem, found.costs[remaining[0]])
         equals, remaining = remaining[equal], remaining[~equal]
@@ -152,18 +160,22 @@ def _ranking(problem: Problem, found: Descents) -> Integers:
     return np.array(ranking)
 
 
-def _finish(problem: Problem, start: Floats, tried: Floats) -> Floats:
+def _finish(problem: Problem, start: Floats) -> Floats:
     """The last descent, on all the points and within all the bounds."""
     found = descend(problem.strict(), start)
     if np.isinf(found.costs[0]):
-        raise _not_finite(problem, tried)
+        raise _not_finite(problem, start)
     if not found.finished[0]:
         hint = "the formula may not suit the data; try a simpler one, a `start` or `bounds`"
         raise FitError("the fit did not converge: its parameters were still moving", hint=hint)
     return np.asarray(found.parameters[0])
 
 
-def _not_finite(problem: Problem, tried: Floats) -> FitError:
+def _not_finite(problem: Problem, best: Floats) -> FitError:
+    """Names the point at which the formula fails most often."""
+    count = int(np.clip(_ROUND_WORK // len(problem.points), 2, _DRAWS))
+    drawn = draw_starts(problem, count, {}, np.random.default_rng(0))
+    tried = np.vstack([np.where(problem.linear, 1.0, best), drawn])
     failures = np.sum(~np.isfinite(problem.curve.values(tried, problem.points)), axis=0)
     if not failures.any():
         message = "the formula is too far from the response for its errors to be squared"

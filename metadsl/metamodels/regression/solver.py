@@ -62,8 +62,8 @@ def descend(
     """Go downhill until a step promises less than `tolerance` of the sum of squares."""
     with np.errstate(all="ignore"):
         if problem.linear.all():
-            parameters, residuals, _ = problem.completed(starts)
-            return Descents(parameters, squares(residuals), np.ones(len(starts), bool))
+            solved = problem.completed(starts)
+            return Descents(solved.parameters, solved.costs, np.ones(len(starts), bool))
         return _descend(problem, np.clip(starts, problem.low, problem.high), steps, tolerance)
 
 
@@ -92,7 +92,7 @@ def _descend(problem: Problem, starts: Floats, steps: int, tolerance: float) -> 
 
 
 def _step(problem: Problem, here: _Position, damping: Floats) -> tuple[Mask, Floats]:
-    """Move the sets that gain by it. Gives which did, and the share of the promise that was kept."""
+    """Move the sets that gain by it. Gives which did, and how much of the promise was kept."""
     taken = here.singular**2 / (here.singular**2 + damping[:, None])
     moved = here.parameters.copy()
     moved[:, ~problem.linear] += (
@@ -107,11 +107,13 @@ def _step(problem: Problem, here: _Position, damping: Floats) -> tuple[Mask, Flo
 
 
 def _position(problem: Problem, parameters: Floats, least_scales: Floats | float) -> _Position:
-    varied, basis = ~problem.linear, None
+    varied, basis, blur = ~problem.linear, None, np.zeros(1)
     if problem.linear.any():
-        parameters, _, basis = problem.completed(parameters)
+        parameters, _, basis, blur = problem.completed(parameters)
     residuals, slopes = problem.linearised(parameters, varied)
-    costs = np.where(np.isfinite(parameters).all(axis=1), squares(residuals), np.inf)
+    # Huge terms that cancel could otherwise win by the luck of their rounding errors.
+    costs = (np.sqrt(squares(residuals)) + blur) ** 2
+    costs[~(np.isfinite(costs) & np.isfinite(parameters).all(axis=1))] = np.inf
     residuals[np.isinf(costs)] = 0
     slopes[~(abs(slopes) < 1e300)] = 0
     if basis is not None:
@@ -125,5 +127,5 @@ def _position(problem: Problem, parameters: Floats, least_scales: Floats | float
     # Scales shrink slowly, or a parameter whose effect fades would take ever wilder steps.
     scales = np.maximum(abs(slopes).max(axis=2), np.maximum(least_scales, 1e-300))
     directions, singular, axes = decomposed(slopes / scales[:, :, None])
-    axes *= slopes.any(axis=2)[:, None, :]
+    axes *= np.expand_dims(slopes.any(axis=2), 1)
     return _Position(parameters, costs, scales, singular, axes, apply(directions, residuals))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from metadsl.core.expressions import Expression, Name, Operation, names_in
+from metadsl.core.expressions import Expression, Name, Operation
 
 _NONLINEAR = 2
 
@@ -33,13 +33,6 @@ def multiplicands(node: Expression, power: int = 1) -> list[tuple[int, Expressio
             right_power = power if operator == "*" else -power
             return multiplicands(left, power) + multiplicands(right, right_power)
     return [(power, node)]
-
-
-def groups_by_term(formula: Expression, names: Collection[str]) -> list[tuple[int, ...]]:
-    """For each term that has some of `names`, their positions."""
-    used = [names_in(term) for _, term in terms(formula)]
-    groups = (tuple(at for at, name in enumerate(names) if name in term) for term in used)
-    return [group for group in dict.fromkeys(groups) if group]
 
 
 def _degree(node: Expression, names: Collection[str]) -> int:

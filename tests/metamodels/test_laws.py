@@ -1,0 +1,87 @@
+"""What every family of metamodels must obey."""
+
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
+from metadsl.metamodels.base import FitError
+from metadsl.metamodels.fit import fit
+from metadsl.metamodels.statistics import statistics
+from tests.metamodels.cases import ARCTANGENT, noisy, observed, regression
+
+EXAMPLES = {"regression": lambda weights: regression(ARCTANGENT, "a b c d", weights)}
+
+X = np.linspace(1, 9, 15)
+VALUES = noisy(X, 5 + 3 * np.tanh(X - 4), X / 20, 6, 0).values.reshape(15, 6)
+NEW = np.array([[1.3], [4.1], [8.8]])
+
+
+@pytest.fixture(params=METAMODELS, scope="module")
+def family(request):
+    return EXAMPLES[request.param]
+
+
+@pytest.fixture(params=["auto", "equal", "variance"], scope="module")
+def original(family, request):
+    return fit(family(request.param), observed(X, VALUES))
+
+
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1000, 1), (1, 1000), (1e-9, 1e-30)])
+def test_units_change_nothing(original, x_unit, y_unit):
+    scaled = fit(original.metamodel, observed(X * x_unit, VALUES * y_unit))
+    assert (scaled.weights.kind, scaled.warnings) == (original.weights.kind, original.warnings)
+    expected = np.array(original.fitted.predict(NEW)) * y_unit
+    np.testing.assert_allclose(scaled.fitted.predict(NEW * x_unit), expected, rtol=1e-7)
+
+
+def test_row_order_changes_nothing(original):
+    order = np.random.default_rng(0).permutation(len(X))
+    shuffled = fit(original.metamodel, observed(X[order], VALUES[order, ::-1]))
+    np.testing.assert_allclose(shuffled.fitted.predict(NEW), original.fitted.predict(NEW), 1e-7)
+    np.testing.assert_allclose(shuffled.leverages, original.leverages[order], 1e-6)
+    assert statistics(shuffled) == pytest.approx(statistics(original))
+
+
+def test_fitting_again_gives_the_same_bits(original):
+    metamodel = pickle.loads(pickle.dumps(original.metamodel))
+    assert fit(metamodel, original.observations).fitted == original.fitted
+
+
+def test_a_warm_start_changes_nothing(original):
+    half = observed(X, VALUES[:, ::2])
+    warm = original.refit(half)
+    cold = fit(replace(original.metamodel, weights=original.weights.kind), half)
+    assert warm.weights.kind == original.weights.kind
+    np.testing.assert_allclose(warm.fitted.predict(NEW), cold.fitted.predict(NEW), rtol=1e-5)
+
+
+def test_leverages_add_up_to_the_parameters(original):
+    assert original.leverages.sum() == pytest.approx(original.parameter_count)
+
+
+def test_saving_round_trips(original):
+    loaded = load_fitted(json.loads(json.dumps(save_fitted(original.fitted), allow_nan=False)))
+    assert loaded == original.fitted
+    np.testing.assert_array_equal(loaded.predict(NEW), original.fitted.predict(NEW))
+
+
+@pytest.mark.parametrize("damage", [None, "nonsense", [[1.0]], ["exp"], {"q": 1}, [-1.0] * 4])
+def test_damaged_data_is_refused(original, damage):
+    saved = save_fitted(original.fitted)
+    for key in (key for key, value in saved.items() if value and isinstance(value, list | str)):
+        with pytest.raises(SpecError, match="the saved metamodel"):
+            load_fitted(saved | {key: damage})
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(observed([], []), "no point has a value"), (observed(X, X * 1e200), "too extreme")],
+)
+def test_unusable_data_is_a_plain_failure(family, data, cause):
+    with pytest.raises(FitError, match=cause):
+        fit(family("auto"), data)
