@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -64,6 +65,14 @@ def install(source, target):
     run(*pip, "--target", target, source, cwd=target.parent, env=without_git_settings())
 
 
+def quick_factory():
+    """Every stage of the example, with few replications: more would say nothing of packaging."""
+    spec = (ROOT / "experiments" / "factory.meta").read_text(encoding="utf-8")
+    quick, changes = re.subn(r"replications = \d+", "replications = 3", spec)
+    assert changes
+    return quick
+
+
 @pytest.mark.parametrize("source", [wheel_from_sdist, git_url])
 def test_an_installed_copy_runs_the_factory(source, tmp_path):
     if subprocess.run([sys.executable, "-m", "pip", "-V"], capture_output=True).returncode:
@@ -84,7 +93,7 @@ def test_an_installed_copy_runs_the_factory(source, tmp_path):
     assert imported == str(site / "metadsl" / "__init__.py")
     assert str(ROOT) not in searched
 
-    shutil.copy(ROOT / "experiments" / "factory.meta", work)
+    (work / "factory.meta").write_text(quick_factory(), encoding="utf-8")
     command = (site / "bin" / "metadsl", "run", "factory.meta", "--out", "out")
     run(*python, *command, cwd=work, env=env)
     results = json.loads((work / "out" / "results.json").read_text(encoding="utf-8"))
