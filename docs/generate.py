@@ -1,0 +1,118 @@
+"""Write the pages that follow from the code's own declarations: `python docs/generate.py`."""
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from metadsl.core import limits
+from metadsl.core.evaluation import FUNCTIONS
+from metadsl.core.settings import Block, Setting, settings_of, value_text
+from metadsl.core.tables import TableFormat
+from metadsl.designs import DESIGNS
+from metadsl.designs.base import Design
+from metadsl.language.factors import FactorSettings
+from metadsl.language.plan import ReportSettings
+from metadsl.metamodels import METAMODELS
+from metadsl.metamodels.base import Metamodel
+from metadsl.metamodels.statistics import STATISTICS
+from metadsl.simulation.data import DataFile
+from metadsl.simulation.distributions import FORMS
+from metadsl.simulation.draw_calls import DiscreteCall, EmpiricalCall
+from metadsl.simulation.network.nodes import NODES
+from metadsl.simulation.responses import Response
+from metadsl.simulation.tactics import WARMUPS, Tactics
+from metadsl.study.folder import results_schema
+from metadsl.validation import TESTS
+
+FOLDER = Path(__file__).resolve().parent
+NOTICE = "<!-- Written by docs/generate.py from the declarations in the code. -->"
+
+# Settings that many kinds inherit are listed once.
+SHARED: dict[type[Block], str] = {
+    Design: "every design",
+    Metamodel: "every metamodel",
+    TableFormat: "every block that reads a table",
+}
+
+
+def table(heading: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    names = list(heading)
+    lines = [names, ["---"] * len(names), *rows]
+    return "\n".join(
+        "| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
+
+
+def default_text(declared: Setting) -> str:
+    if declared.required:
+        return "required"
+    return "" if declared.default in (None, (), {}) else f"`{value_text(declared.default)}`"
+
+
+def settings_table(settings: Iterable[Setting]) -> Iterator[str]:
+    rows = [[f"`{s.name}`", s.reader.expects, default_text(s), s.doc] for s in settings]
+    if rows:
+        yield table(["setting", "value", "default", "meaning"], rows)
+
+
+def block(kind: type[Block]) -> Iterator[str]:
+    bases = [base for base in SHARED if issubclass(kind, base)]
+    inherited = [declared for base in bases for declared in settings_of(base).values()]
+    yield f"### `{kind.kind}`"
+    yield " ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split())
+    yield from settings_table(s for s in settings_of(kind).values() if s not in inherited)
+    if TableFormat in bases:
+        yield "It also takes the [settings for tables](#tables)."
+
+
+def section(
+    title: str, kinds: Iterable[type[Block]], shared: type[Block] | None = None
+) -> Iterator[str]:
+    yield f"## {title}"
+    if shared:
+        yield f"Settings of {SHARED[shared]}:"
+        yield from settings_table(settings_of(shared).values())
+    for kind in kinds:
+        yield from block(kind)
+
+
+def glossary(title: str, word: str, meanings: Mapping[str, str]) -> Iterator[str]:
+    yield f"## {title}"
+    yield table([word, "meaning"], ([f"`{name}`", doc] for name, doc in meanings.items()))
+
+
+def reference() -> Iterator[str]:
+    yield "# Reference of settings"
+    yield from section("Statements", [FactorSettings, Response, Tactics, ReportSettings])
+    yield from section("Warm-up and run length", WARMUPS.values())
+    yield from section("Nodes of a network", NODES.values())
+    yield from section("Other models", [DataFile])
+    yield "## Distributions"
+    yield "Arguments are always named; one marked `?` may be left out."
+    yield table(["call", "it needs"], ([f"`{form}`", form.needs] for form in FORMS))
+    yield from block(DiscreteCall)
+    yield from block(EmpiricalCall)
+    yield from section("Designs", DESIGNS.values(), Design)
+    yield from section("Metamodels", METAMODELS.values(), Metamodel)
+    yield from section("Tests", TESTS.values())
+    yield from section("Tables", [], TableFormat)
+    yield from glossary("Statistics of a fit", "statistic", STATISTICS)
+    yield from glossary("Functions", "function", {k: f.doc for k, f in FUNCTIONS.items()})
+
+
+def limits_page() -> Iterator[str]:
+    found = [value for value in vars(limits).values() if isinstance(value, limits.Limit)]
+    yield "# Limits"
+    yield "Input past a limit is refused, and a run that reaches one stops, with a message."
+    yield table(["at most", "of"], ([f"{limit.most:,}", limit.what] for limit in found))
+
+
+def pages() -> dict[str, str]:
+    written = {"reference.md": reference(), "limits.md": limits_page()}
+    texts = {name: "\n\n".join([NOTICE, *parts]) + "\n" for name, parts in written.items()}
+    return texts | {"results.schema.json": results_schema()}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        (FOLDER / name).write_text(text, encoding="utf-8")

@@ -1,0 +1,77 @@
+"""The examples, against an independent simulator, published values and theory."""
+
+import csv
+import json
+
+import jsonschema
+import numpy as np
+import pytest
+from scipy import interpolate, stats
+
+import metadsl
+from tests.support import ROOT
+
+EXPERIMENTS = ROOT / "experiments"
+
+
+@pytest.mark.parametrize("spec", sorted(EXPERIMENTS.glob("*.meta")), ids=lambda path: path.stem)
+def test_examples_have_no_warning_but_the_intended(spec):
+    warnings = metadsl.load(spec).warnings
+    assert len(warnings) == (spec.stem == "factory-literal")
+    assert all("`drill` is overloaded at x = 0.5" in warning for warning in warnings)
+
+
+def test_our_factory_is_the_reference_one(shared):
+    reference = metadsl.load(shared / "design" / "examples" / "factory.meta")
+    assert str(metadsl.load(EXPERIMENTS / "factory.meta")) == str(reference)
+
+
+def test_factory_agrees_with_an_independent_simulator_and_the_paper(shared, tmp_path):
+    result = metadsl.load(shared / "design" / "examples" / "factory.meta").run(tmp_path)
+    found = result.to_dict()
+    assert result.passed
+    assert [len(design["points"]) for design in found["designs"].values()] == [19, 19, 19]
+    assert {fit["tests"]["lack_of_fit"]["verdict"] for fit in found["fits"]} == {"fail"}
+    schema = json.loads((ROOT / "docs" / "results.schema.json").read_text("utf-8"))
+    jsonschema.validate(json.loads((tmp_path / "results.json").read_text("utf-8")), schema)
+
+    truth = np.genfromtxt(shared / "data/factory/factory-1d.csv", delimiter=",", names=True)
+    mean, sd = (interpolate.PchipInterpolator(truth["x"], truth[key]) for key in ("mean", "sd"))
+    points = {
+        point["factors"]["x"]: point["responses"]["time"]
+        for design in found["designs"].values()
+        for point in design["points"]
+    }
+    x = np.array(list(points))
+    errors = np.array([point["mean"] for point in points.values()]) - mean(x)
+    z = errors / (sd(x) * np.sqrt(1 / 20 + 1 / np.interp(x, truth["x"], truth["replications"])))
+    assert np.abs(z).max() < stats.norm.isf(0.001 / (2 * len(z)))
+    assert 0.001 < stats.chi2.sf(z @ z, len(z)) < 0.999
+
+    a, b, c, d = equal_weights_fit(tmp_path, "fixed")
+    assert c > 0
+    assert a == pytest.approx(116.557, rel=0.02)
+    assert b == pytest.approx(-57.032, rel=0.02)
+    assert -d / c == pytest.approx(33.57, rel=0.03)
+
+
+def equal_weights_fit(folder, design):
+    with (folder / "runs.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if design in row["design"].split()]
+    (folder / "grid.csv").write_text("x,time\n" + "".join(f"{r['x']},{r['time']}\n" for r in rows))
+    (folder / "grid.meta").write_text("""
+        model data { file = "grid.csv" }; factor x; response time = time
+        metamodel curve: regression {
+          formula = time ~ a + b * atan(c * x + d); parameters = [a, b, c, d]; weights = equal
+        }
+    """)
+    found = metadsl.load(folder / "grid.meta").run(folder / "grid", report=False).to_dict()
+    return [parameter["estimate"] for parameter in found["fits"][0]["parameters"].values()]
+
+
+def test_mm1_recovers_its_exact_curve(tmp_path):
+    result = metadsl.load(EXPERIMENTS / "mm1.meta").run(tmp_path, report=False)
+    fit = result.to_dict()["fits"][0]
+    assert result.passed
+    for parameter in fit["parameters"].values():
+        assert abs(parameter["estimate"] - 1) < 4 * parameter["se"] < 0.05
