@@ -1,15 +1,18 @@
 """Errors and warnings that point at the user's own text."""
 
-import difflib
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Literal, Self
 
 from metadsl.core import limits
 
 _SHOWN_COLUMNS = 110
+# Finding the nearest word is slow, and a spec may hold a hundred errors.
+_MOST_COMPARED = 2_000
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,17 @@ class RunError(MetadslError):
     """A correct-looking spec could not be carried out."""
 
 
+class TooManyErrors(SpecError):
+    """Ends the checking: no `collecting` block stops it."""
+
+
 class Problems:
     """Collects diagnostics, so that one pass shows all that can be found."""
 
     def __init__(self) -> None:
         self._found: dict[Diagnostic, None] = {}
+        self._counts: Counter[str] = Counter()
+        # It also counts what was abandoned for a cause already reported.
         self.error_count = 0
 
     def error(self, message: str, span: Span | None, hint: str | None = None) -> None:
@@ -114,28 +123,37 @@ class Problems:
         """Record a `SpecError` raised inside, at `span` if it has no place, and carry on."""
         try:
             yield
+        except TooManyErrors:
+            raise
         except SpecError as error:
             self.error_count += not error.diagnostics
             for found in error.at(span).diagnostics:
                 self._add(found)
 
-    @property
-    def full(self) -> bool:
-        return len(self._found) >= limits.DIAGNOSTICS.most
-
     def in_order(self) -> tuple[Diagnostic, ...]:
-        return tuple(sorted(self._found, key=lambda found: found.span.start if found.span else -1))
+        listed = sorted(self._found, key=lambda found: found.span.start if found.span else -1)
+        if (more := self._counts["warning"] - limits.DIAGNOSTICS.most) > 0:
+            listed.append(Diagnostic("warning", f"{counted(more, 'more warning')} not shown"))
+        return tuple(listed)
 
     def _add(self, found: Diagnostic) -> None:
         self.error_count += found.severity == "error"
-        if found.severity == "warning" or self.error_count <= limits.DIAGNOSTICS.most:
+        self._counts[found.severity] += found not in self._found
+        if self._counts[found.severity] <= limits.DIAGNOSTICS.most:
             self._found[found] = None
+        if self._counts["error"] >= limits.DIAGNOSTICS.most:
+            raise TooManyErrors.of(self.in_order())
 
 
 def suggest(word: str, known: Iterable[str], plural: str = "choices") -> str | None:
     """A hint for a misspelt word: the nearest known one, or else the list."""
-    by_folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
+    from difflib import get_close_matches
+
+    by_folded = {name.casefold(): name for name in islice(known, _MOST_COMPARED)}
+    folded = word.casefold()[:100]
+    nearest = get_close_matches(folded, by_folded, n=1) or [
+        name for name in by_folded if len(name) > 2 and folded.startswith(name)
+    ]
     if nearest:
         return f"did you mean `{by_folded[nearest[0]]}`?"
     return f"the {plural} are {listing(by_folded.values())}" if by_folded else None

@@ -7,7 +7,9 @@ position among the factor's levels, and becomes its label only at the edges.
 import itertools
 import math
 import random
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
 from typing import Literal
 
 import msgspec
@@ -23,8 +25,8 @@ Point = tuple[float, ...]
 _MOST_PROBES = 64
 
 
-class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
-    """An input of the model. A `discrete` one takes only the numbers in `levels`."""
+class Factor(msgspec.Struct, frozen=True, omit_defaults=True, dict=True):
+    """An input of the model. A `discrete` one takes only the numbers in `levels`, which rise."""
 
     name: str
     low: float
@@ -49,6 +51,11 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
             return None
         return len(self.levels) or int(self.high - self.low) + 1
 
+    @cached_property
+    def _positions(self) -> dict[str | float, int]:
+        levels: tuple[str | float, ...] = self.categories or self.levels
+        return {level: index for index, level in enumerate(levels)}
+
     def to_unit(self, values: ArrayLike) -> Floats:
         array, low, high = np.asarray(values, dtype=float), self.low, self.high
         if self.scale == "log":
@@ -60,7 +67,9 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
         if share <= 0 or share >= 1:
             return float(self.low if share <= 0 else self.high)
         if self.levels:
-            return float(self.levels[int(np.argmin(abs(self.to_unit(self.levels) - share)))])
+            above = bisect_left(self.levels, share, key=lambda level: float(self.to_unit(level)))
+            near = self.levels[max(above - 1, 0) : above + 1]
+            return float(near[int(np.argmin(abs(self.to_unit(near) - share)))])
         if self.scale == "log":
             value = math.exp((1 - share) * math.log(self.low) + share * math.log(self.high))
             size = value
@@ -87,10 +96,10 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
         """The inverse of `shown`. It does not ask whether a number lies in the range."""
         if self.categories:
             label = shown if isinstance(shown, str) else number_text(shown)
-            if label not in self.categories:
+            if label not in self._positions:
                 hint = suggest(label, self.categories, "categories")
                 raise SpecError(f"`{label}` is not a category of `{self.name}`", hint=hint)
-            return float(self.categories.index(label))
+            return float(self._positions[label])
         try:
             value = float(shown) + 0.0
         except (TypeError, ValueError):
@@ -102,7 +111,7 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
     def admit(self, shown: float | str) -> float:
         """Like `read`, but only for a value that the factor can take."""
         value = self.read(shown)
-        if self.levels and value not in self.levels:
+        if self.levels and value not in self._positions:
             fault = "is not one of the levels"
         elif not self.low <= value <= self.high:
             fault = "is outside the range"
@@ -119,7 +128,7 @@ class Factor(msgspec.Struct, frozen=True, omit_defaults=True):
         return f"{number_text(self.low)}..{number_text(self.high)}"
 
 
-class Region(msgspec.Struct, frozen=True):
+class Region(msgspec.Struct, frozen=True, dict=True):
     """The factors of a study, in the order in which they were declared."""
 
     factors: tuple[Factor, ...] = ()
@@ -130,12 +139,20 @@ class Region(msgspec.Struct, frozen=True):
     def __iter__(self) -> Iterator[Factor]:
         return iter(self.factors)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(factor.name for factor in self.factors)
 
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _lowest(self) -> Point:
+        return tuple(factor.low for factor in self.factors)
+
     def named(self, name: str) -> Factor | None:
-        return next((factor for factor in self.factors if factor.name == name), None)
+        return self.factors[self._positions[name]] if name in self._positions else None
 
     def values(self, point: Point) -> dict[str, float]:
         return dict(zip(self.names, point, strict=True))
@@ -149,11 +166,8 @@ class Region(msgspec.Struct, frozen=True):
 
     def describe(self, point: Point, only: Collection[str] | None = None) -> str:
         """`x = 0.5, rule = spt`"""
-        return ", ".join(
-            f"{factor.name} = {factor.text(value)}"
-            for factor, value in zip(self.factors, point, strict=True)
-            if only is None or factor.name in only
-        )
+        indices = range(len(self)) if only is None else self._indices(only)
+        return ", ".join(f"{self.names[i]} = {self.factors[i].text(point[i])}" for i in indices)
 
     def at(self, point: Point, only: Collection[str] | None = None) -> str:
         """` at x = 0.5`, to end a message with; empty where no factor is concerned."""
@@ -162,18 +176,20 @@ class Region(msgspec.Struct, frozen=True):
 
     def probes(self, varied: Collection[str]) -> list[Point]:
         """Where to look for trouble before a run: corners first, then some inner points."""
-        ends, inner = [], []
-        moving = sum(factor.name in varied for factor in self.factors)
-        steps = 8 if moving == 1 else 2
-        for factor in self.factors:
-            if factor.name not in varied:
-                ends.append([factor.low])
-                inner.append([factor.low])
-                continue
-            every = range(len(factor.categories))
-            ends.append([float(code) for code in every] or [factor.low, factor.high])
-            inner.append([factor.from_unit(step / steps) for step in range(steps + 1)])
-        return list(dict.fromkeys([*_combinations(ends), *_combinations(inner)]))
+        indices = self._indices(varied)
+        moving = [self.factors[index] for index in indices]
+        steps = 8 if len(moving) == 1 else 2
+        ends = [[*map(float, range(len(f.categories)))] or [f.low, f.high] for f in moving]
+        inner = [[f.from_unit(step / steps) for step in range(steps + 1)] for f in moving]
+        points, point = [], list(self._lowest)
+        for values in dict.fromkeys([*_combinations(ends), *_combinations(inner)]):
+            for index, value in zip(indices, values, strict=True):
+                point[index] = value
+            points.append(tuple(point))
+        return points
+
+    def _indices(self, names: Collection[str]) -> list[int]:
+        return sorted(self._positions[name] for name in set(names) if name in self._positions)
 
 
 def _combinations(levels: list[list[float]]) -> list[Point]:

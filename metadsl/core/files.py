@@ -90,6 +90,10 @@ def _marked_encoding(data: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
+    # Text in other scripts has few zeros, but its line ends still have theirs.
+    for encoding in ("utf-16-le", "utf-16-be"):
+        if 2 * head.decode(encoding, "replace").count("\n") > head.count(b"\n"):
+            return encoding
     return None
 
 

@@ -65,7 +65,8 @@ def whole(least: int, limit: Limit) -> Reader[int]:
         if found != int(found) or found < least:
             raise SpecError(f"expected {expects}, found {number_text(found)}", value.span)
         if found > limit.most:
-            raise SpecError(f"{number_text(found)} is too many: {limit}", value.span)
+            shown = f"{int(found):,}" if found < 1e15 else f"{found:.3g}"
+            raise SpecError(f"{shown} is too many: {limit}", value.span)
         return int(found)
 
     return Reader(expects, read)

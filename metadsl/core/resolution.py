@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import chain
 
 from metadsl.core.diagnostics import SpecError, counted
 from metadsl.core.evaluation import BUILT_IN_CONSTANTS, FUNCTIONS, evaluate
@@ -25,8 +26,13 @@ from metadsl.core.expressions import (
 from metadsl.core.factors import Factor
 from metadsl.core.scope import Scope
 
+_EQUAL = ("==", "!=")
 _LOGICAL = ("and", "or", "not")
-_OTHER_SPELLINGS = {"ln": "log", "arctan": "atan", "arctg": "atan", "ifelse": "where"}
+_OTHER_SPELLINGS = {
+    "ln": "log", "arctan": "atan", "arctg": "atan", "ifelse": "where", "if": "where",
+    "avg": "mean", "average": "mean", "std": "sd", "stdev": "sd", "percentile": "quantile",
+    "expo": "exponential", "gauss": "normal", "tria": "triangular",
+}  # fmt: skip
 _NOUNS: dict[type, str] = {
     Text: "a string",
     Boolean: "a truth value",
@@ -39,8 +45,10 @@ _NOUNS: dict[type, str] = {
 
 def shape_of(value: Expression) -> str:
     """What a value is, for a message that says what was found."""
+    if type(value) in _NOUNS:
+        return _NOUNS[type(value)]
     text = str(value)
-    return _NOUNS.get(type(value), f"`{text}`" if len(text) < 40 else "an expression")
+    return f"`{text}`" if len(text) < 40 else "an expression"
 
 
 def is_condition(node: Expression) -> bool:
@@ -84,6 +92,7 @@ class Resolver:
         if not isinstance(node, Operation):
             return node
         operands = []
+        self._refuse_bare_category(node)
         for operand in node.operands:
             with self.scope.problems.collecting():
                 operands.append(self._resolve(operand))
@@ -102,25 +111,42 @@ class Resolver:
             if not self.factors:
                 raise SpecError(f"this value cannot depend on the factor `{node}`", node.span)
             return node
+        if node.name in scope.excused and node.name not in BUILT_IN_CONSTANTS:
+            raise SpecError()
+        if scope.declared.get(node.name) == "factor" and not self.factors:
+            raise SpecError(f"this value cannot depend on the factor `{node}`", node.span)
         if node.name in BUILT_IN_CONSTANTS:
             return node
-        if node.name in FUNCTIONS and node.name not in scope.excused:
+        if scope.declared.get(node.name) == "response":
+            raise SpecError(f"this value cannot depend on the response `{node}`", node.span)
+        if node.name in FUNCTIONS or node.name in self.extra_words:
             raise SpecError(f"`{node}` is a function", node.span, f"call it: `{node}(...)`")
-        factors = scope.region.names if self.factors else ()
-        known = [*self.names, *factors, *scope.constants, *self.extra_words]
+        kinds = ("constant", "factor") if self.factors else ("constant",)
+        declared = (name for name, kind in scope.declared.items() if kind in kinds)
+        known = chain(self.names, declared, self.extra_words)
         raise scope.unknown(node, "name", known, "names known here")
+
+    def _refuse_bare_category(self, node: Operation) -> None:
+        for one, other in (node.operands, node.operands[::-1]) if node.operator in _EQUAL else ():
+            factor = self._categorical(one)
+            if not (factor and isinstance(other, Name) and other.name in factor.categories):
+                continue
+            if other.name not in self.scope.constants:
+                hint = f"write `{Text(other.name)}`"
+                raise SpecError("a category is written in quotes", other.span, hint)
 
     def _as_operation(self, call: Call) -> Operation:
         name = call.function.name
-        if name in _OTHER_SPELLINGS:
-            hint = f"did you mean `{_OTHER_SPELLINGS[name]}`?"
+        meant = _OTHER_SPELLINGS.get(name)
+        if meant and (meant in FUNCTIONS or meant in self.extra_words):
+            hint = f"did you mean `{meant}`?"
             raise SpecError(f"unknown function `{name}`", call.function.span, hint)
         if name in self.names or name in self.scope.constants or self.scope.region.named(name):
             if name not in FUNCTIONS:
                 hint = f"to multiply, write `{name} * (...)`"
                 raise SpecError(f"`{name}` is not a function", call.function.span, hint)
         elif name not in FUNCTIONS:
-            raise self.scope.unknown(call.function, "function", [*FUNCTIONS, *self.extra_words])
+            raise self.scope.unknown(call.function, "function", chain(FUNCTIONS, self.extra_words))
         function, given = FUNCTIONS[name], len(call.positional)
         if call.named:
             raise SpecError(f"`{name}` takes no named arguments", call.named[0].key.span)
@@ -134,7 +160,7 @@ class Resolver:
             return [self._conditional(operand) for operand in operands]
         if operator == "where":
             return [self._conditional(operands[0]), *map(self._numeric, operands[1:])]
-        if operator in ("==", "!="):
+        if operator in _EQUAL:
             left, right = operands
             if isinstance(left, Text) and isinstance(right, Text):
                 return [Number(0), Number(int(left != right))]
@@ -176,6 +202,8 @@ class Resolver:
 
 def constant_number(node: Expression, scope: Scope) -> float:
     """The value of an expression of constants. A whole-number literal stays exact."""
+    if isinstance(node, Number):
+        return node.value
     checked = Resolver(scope, factors=False).number(node)
     if is_condition(checked):
         raise SpecError(f"expected a number, found {shape_of(checked)}", node.span)

@@ -18,6 +18,8 @@ class Scope:
     responses: tuple[str, ...] = ()
     designs: tuple[str, ...] = ()
     metamodels: tuple[str, ...] = ()
+    # Every constant, factor and response by name, with which it is, checked yet or not.
+    declared: dict[str, str] = field(default_factory=dict)
     # Names whose own declaration is faulty. Using one is not a second error.
     excused: set[str] = field(default_factory=set)
     # False once a factor is faulty: whatever counts the factors must then keep quiet.

@@ -123,7 +123,7 @@ def bind(
                 values[key] = declared[key].reader.read(entry.value, scope)
     missing = [item for item in declared.values() if item.required and item.name not in spans]
     if missing and complete and not misspelt:
-        hint = "; ".join(f"`{item.name}` is {item.doc}" for item in missing)
+        hint = "; ".join(f"`{item.name}`: {item.doc}" for item in missing)
         problems.error(f"`{block.kind}` needs {listing(item.name for item in missing)}", span, hint)
     if problems.error_count == errors_before and complete:
         with problems.collecting(span):

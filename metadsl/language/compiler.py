@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from metadsl.core import limits, readers
-from metadsl.core.diagnostics import Diagnostic, Source, Span, SpecError, counted
+from metadsl.core.diagnostics import Diagnostic, Source, Span, SpecError, TooManyErrors, counted
 from metadsl.core.expressions import Entry, Name, Number, Text, walk
 from metadsl.core.files import decode, read_bytes
 from metadsl.core.resolution import constant_number
@@ -57,7 +58,7 @@ def compile_source(
 ) -> Plan:
     """The plan, or a `SpecError` that holds every diagnostic."""
     scope = Scope(folder, excused={FAULTY})
-    with scope.problems.collecting(Span(source, 0, 0)):
+    with suppress(TooManyErrors), scope.problems.collecting(Span(source, 0, 0)):
         outline = outline_of(parse(source, scope.problems), scope)
         plan = _plan(source, outline, overrides or {}, seed, scope)
         review(plan, outline, scope)
@@ -81,6 +82,11 @@ def _plan(
     designs, metamodels = (by_name(outline.all(word), scope) for word in ("design", "metamodel"))
     from_data = any(found.name.name == DataFile.kind for found in outline.all("model"))
     implied = [DATA_DESIGN] if from_data else [_ONLY_POINT] * (not designs and not factors)
+    scope.declared = {
+        **dict.fromkeys(constants, "constant"),
+        **dict.fromkeys(factors, "factor"),
+        **dict.fromkeys(responses, "response"),
+    }
     scope.responses, scope.metamodels = tuple(responses), tuple(metamodels)
     scope.designs = (*implied, *designs)
     scope.region_complete = "factor" not in outline.faulty
@@ -199,6 +205,9 @@ def _seed(outline: Outline, given: int | None, scope: Scope) -> int:
         for seed, span in ((in_spec, written.span if written else None), (given or 0, None)):
             if seed != int(seed) or int(seed) not in _SEEDS:
                 raise SpecError(f"a seed is a whole number from 0 to 2^64 - 1, not {seed}", span)
+            if isinstance(seed, float) and seed > 2**53:
+                hint = "write out its digits"
+                raise SpecError("a seed this large cannot be computed exactly", span, hint)
         return int(in_spec if given is None else given)
     return 0
 
@@ -222,9 +231,16 @@ def _check_presence(outline: Outline, from_data: bool, source: Source, scope: Sc
 
 def _noting_decimal_comma(found: Diagnostic) -> Diagnostic:
     """`time(0,5)` parses, and fails only later, for a cause that would puzzle its author."""
-    span = found.span
-    if span and span.text.lstrip("-").isdigit() and "decimal" not in found.message:
-        around = span.source.text[max(span.start - 2, 0) : span.end + 2]
-        if re.search(r"\d,\d", around):
-            return replace(found, hint=f"if that is a decimal comma, {DECIMAL_COMMA}")
+    if not found.span or "decimal" in found.message or found.severity == "warning":
+        return found
+    text, start, end = found.span.source.text, found.span.start, found.span.end
+    is_a_half = re.fullmatch(r"-?\d+", text[start:end]) and re.search(
+        r"\d,\d", text[max(start - 2, 0) : end + 2]
+    )
+    is_miscounted = re.search(r", not \d+$", found.message) and re.search(r"\d,\d", text[start:end])
+    if is_a_half or is_miscounted:
+        hints = [found.hint] if found.hint and is_miscounted else []
+        return replace(
+            found, hint="; ".join([*hints, f"if that is a decimal comma, {DECIMAL_COMMA}"])
+        )
     return found

@@ -1,7 +1,7 @@
 """`const` statements, and the values that a call gives in their place."""
 
 from collections.abc import Mapping
-from itertools import islice
+from typing import NamedTuple
 
 from metadsl.core import limits
 from metadsl.core.diagnostics import Source, Span, SpecError, suggest
@@ -15,8 +15,7 @@ from metadsl.core.expressions import (
     Number,
     RangeValue,
     Text,
-    depth,
-    walk,
+    rewrite,
 )
 from metadsl.core.resolution import Resolver, constant_number, is_condition
 from metadsl.core.scope import Scope
@@ -25,20 +24,31 @@ from metadsl.language.parser import parse_value
 from metadsl.language.syntax import Declaration
 
 
+class _Extent(NamedTuple):
+    items: int
+    levels: int
+
+
 def define_constants(
     declarations: Mapping[str, Declaration], overrides: Mapping[str, str], scope: Scope
 ) -> None:
     written = {name: found.value for name, found in declarations.items() if found.value}
     for name, text in overrides.items():
-        with scope.problems.collecting():
-            if name not in written:
-                hint = suggest(name, written, "constants") or "the spec declares no `const`"
-                raise SpecError(f"cannot set `{name}`: there is no such constant", hint=hint)
-            written[name] = _override(name, text, written[name])
+        if name not in written and name not in scope.excused:
+            what = scope.declared.get(name)
+            cause = f"it is a {what}, not a constant" if what else "there is no such constant"
+            hint = suggest(name, written, "constants") or "the spec declares no `const`"
+            scope.problems.error(f"cannot set `{name}`: {cause}", None, hint)
+        elif name in written:
+            with scope.problems.collecting():
+                written[name] = _override(name, text, written[name])
+    extents: dict[str, _Extent] = {}
     for name in dependency_order(written, scope):
         with scope.problems.collecting(written[name].span):
-            scope.constants[name] = _bounded(_folded(written[name], scope))
-    scope.excused.update(written.keys() - scope.constants.keys())
+            extent = _extent(written[name], extents)
+            scope.constants[name], extents[name] = _folded(written[name], scope), extent
+            continue
+        scope.excused.add(name)
 
 
 def _override(name: str, text: str, original: Expression) -> Expression:
@@ -46,13 +56,27 @@ def _override(name: str, text: str, original: Expression) -> Expression:
     if isinstance(original, Text) and not text.startswith('"'):
         # A shell has eaten the quotes.
         return Text(text, span=Span(source, 0, len(text)))
-    return parse_value(source)
+    if isinstance(original, ListValue) and "," in text and "[" not in text:
+        message, hint = "a list is written in brackets", f"write `[{text}]`"
+        raise SpecError(message, Span(source, 0, len(text)), hint)
+    value = parse_value(source)
+    # The strings of a list lose their quotes too.
+    if isinstance(original, ListValue) and any(isinstance(i, Text) for i in original.items):
+        return rewrite(value, _quoted)
+    return value
+
+
+def _quoted(node: Expression) -> Expression:
+    return Text(node.name, span=node.span) if isinstance(node, Name) else node
 
 
 def _folded(value: Expression, scope: Scope) -> Expression:
     if isinstance(value, Name) and value.name in scope.constants:
         return scope.look_through(value)
-    if isinstance(value, ListValue | MapValue | RangeValue):
+    if isinstance(value, RangeValue):
+        ends = [Number(constant_number(end, scope), span=end.span) for end in value.children]
+        return value.with_children(ends)
+    if isinstance(value, ListValue | MapValue):
         return value.with_children([_folded(child, scope) for child in value.children])
     if isinstance(value, Text):
         return value
@@ -64,10 +88,17 @@ def _folded(value: Expression, scope: Scope) -> Expression:
     return Number(constant_number(value, scope), span=value.span)
 
 
-def _bounded(value: Expression) -> Expression:
-    # Lists of lists share their parts, so a few lines can describe an enormous value.
-    if next(islice(walk(value), limits.VALUE_SIZE.most, None), None) is not None:
+def _extent(value: Expression, known: Mapping[str, _Extent]) -> _Extent:
+    """Lists of lists share their parts, so a few lines can describe an enormous value."""
+    if isinstance(value, Name) and value.name in known:
+        return known[value.name]
+    if not isinstance(value, ListValue | MapValue):
+        return _Extent(1, 0)
+    parts = [_extent(child, known) for child in value.children]
+    items = sum(part.items for part in parts) or 1
+    levels = 1 + max((part.levels for part in parts), default=0)
+    if items > limits.VALUE_SIZE.most:
         raise SpecError(f"this value is too large: {limits.VALUE_SIZE}")
-    if depth(value) > limits.NESTING.most:
+    if levels > limits.NESTING.most:
         raise SpecError(f"this is nested too deeply: {limits.NESTING}")
-    return value
+    return _Extent(items, levels)

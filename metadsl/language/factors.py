@@ -8,7 +8,7 @@ import msgspec
 
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError
-from metadsl.core.expressions import Expression, ListValue, RangeValue, Text
+from metadsl.core.expressions import Expression, ListValue, Name, RangeValue, Text
 from metadsl.core.factors import Factor, Region
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
@@ -80,6 +80,12 @@ def _declared(name: str, domain: Expression, settings: FactorSettings, scope: Sc
     if len(domain.items) < 2:
         hint = f"for one value, write `const {name} = ...`"
         raise SpecError("a factor needs at least two levels", domain.span, hint)
+    words = [item for item in domain.items if isinstance(item, Name)]
+    if len(words) == len(domain.items) and not any(
+        word.name in scope.declared or word.name in scope.excused for word in words
+    ):
+        hint = f"write `{ListValue(tuple(Text(word.name) for word in words))}`"
+        raise SpecError("categories are written in quotes", domain.span, hint)
     if any(isinstance(scope.look_through(item), Text) for item in domain.items):
         return Factor.of_categories(
             name, readers.list_of(readers.TEXT, distinct=True).read(domain, scope)

@@ -1,16 +1,17 @@
-"""`model` statements: each kind has its own sort of body."""
+"""`model` statements: each kind has its own sort of body.
+
+A kind is imported when a spec uses it, which keeps `metadsl check` quick.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.scope import Scope
-from metadsl.language.network import read_network
 from metadsl.language.ordering import dependency_order
 from metadsl.language.shapes import entries_of
 from metadsl.language.syntax import Declaration
 from metadsl.simulation.base import Model, NamedOutputs, OutputReader
-from metadsl.simulation.function import FunctionModel, output_expression
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,14 @@ class ReadModel:
 
 
 def _network(declaration: Declaration, scope: Scope) -> ReadModel:
+    from metadsl.language.network import read_network
+
     return ReadModel(*read_network(declaration, scope))
 
 
 def _function(declaration: Declaration, scope: Scope) -> ReadModel:
+    from metadsl.simulation.function import FunctionModel, output_expression
+
     errors_before = scope.problems.error_count
     entries, complete = entries_of(declaration.statements, scope)
     written = {entry.key.name: entry.value for entry in entries}
@@ -39,9 +44,9 @@ def _function(declaration: Declaration, scope: Scope) -> ReadModel:
     definitions = {}
     for name in dependency_order(written, scope):
         with scope.problems.collecting(written[name].span):
-            definitions[name] = output_expression(name, written[name], tuple(written), scope)
+            definitions[name] = output_expression(name, written[name], written.keys(), scope)
     sound = complete and scope.problems.error_count == errors_before
-    return ReadModel(FunctionModel(definitions) if sound else None, NamedOutputs(tuple(written)))
+    return ReadModel(FunctionModel(definitions) if sound else None, NamedOutputs(written.keys()))
 
 
 SIMULATED_MODELS: dict[str, Callable[[Declaration, Scope], ReadModel]] = {

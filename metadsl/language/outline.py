@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.expressions import Entry
 from metadsl.core.scope import Scope
+from metadsl.core.settings import settings_of
 from metadsl.language.shapes import Shape, excuse
 from metadsl.language.syntax import Broken, Declaration, RouteStatement, Statement
+from metadsl.simulation.tactics import Tactics
 
 _KINDED = ("subject", "kind")
 _BODY = ("body",)
@@ -76,9 +78,12 @@ def _well_shaped(statement: Statement, outline: Outline) -> Declaration:
         case RouteStatement():
             raise SpecError("a route belongs inside `model network { ... }`", statement.span)
         case Entry(key):
-            shape = STATEMENTS.get(key.name)
-            hint = f"write `{shape.usage if shape else f'const {key} = ...'}`"
-            raise SpecError("a setting cannot stand outside a block", key.span, hint)
+            if key.name in STATEMENTS:
+                hint = f"write `{STATEMENTS[key.name].usage}`"
+                raise SpecError(f"`{key}` is not followed by `=`", key.span, hint)
+            in_simulate = key.name in settings_of(Tactics)
+            usage = f"simulate {{ {key} = ... }}" if in_simulate else f"const {key} = ..."
+            raise SpecError("a setting cannot stand outside a block", key.span, f"write `{usage}`")
     keyword = statement.keyword
     if keyword.name not in STATEMENTS:
         hint = suggest(keyword.name, STATEMENTS, "statements") or ""

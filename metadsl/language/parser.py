@@ -5,18 +5,17 @@ from functools import cache
 
 from lark import Lark, Token, Tree, UnexpectedToken
 from lark.lark import PostLex
+from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from metadsl.core.diagnostics import Problems, Source, SpecError
 from metadsl.core.expressions import Expression
 from metadsl.core.files import resource_folder
 from metadsl.language.syntax import Statement
 from metadsl.language.syntax_errors import explain, unclosed_brace
-from metadsl.language.tokens import Tokens
+from metadsl.language.tokens import CLOSING, OPERAND_STARTS, Tokens
 from metadsl.language.tree_builder import TreeBuilder
 
-_KEYWORDS = frozenset({"in", "with", "if", "and", "or", "not"})
-# Each recovery parses from the top again, and after so many the file is probably no spec.
-_MOST_RECOVERIES = 25
+_INFIX_WORDS = frozenset({"in", "with", "if", "and", "or"})
 
 
 class _KeepStrays(PostLex):
@@ -39,25 +38,27 @@ def _lark() -> Lark:
 def parse(source: Source, problems: Problems) -> tuple[Statement, ...]:
     """The statements of a spec. Raises `SpecError` if too little of it can be read to go on."""
     tokens = Tokens.of(_lark().lex(source.text), source)
-    for _ in range(_MOST_RECOVERIES):
-        outcome = _attempt(tokens, "spec")
-        if isinstance(outcome, Tree):
-            statements: tuple[Statement, ...] = TreeBuilder(source, problems).transform(outcome)
-            return statements
+    reader = _Reader(tokens, "spec")
+    outcome = reader.read_from(0)
+    while not isinstance(outcome, Tree):
         position, error = outcome
         if position == len(tokens.slots) and (unclosed := unclosed_brace(tokens)):
             # A string left open swallows the brace after it, and has been reported already.
             raise SpecError() if _on_a_faulty_line(unclosed, problems) else unclosed
         with problems.collecting():
             raise error
-        if not _set_aside(tokens, tokens.statement_around(position)):
-            break
-    raise SpecError()
+        faulty = tokens.with_continuations(tokens.statement_around(position))
+        if not (reader.can_resume(faulty.start) and _set_aside(tokens, faulty)):
+            raise SpecError()
+        outcome = reader.read_from(faulty.start)
+    statements: tuple[Statement, ...] = TreeBuilder(source, problems).transform(outcome)
+    return statements
 
 
 def parse_value(source: Source) -> Expression:
     """One value by itself, as `--set` gives it."""
-    outcome = _attempt(Tokens.of(_lark().lex(source.text), source), "value")
+    tokens = Tokens.of(_lark().lex(source.text), source, holds_statements=False)
+    outcome = _Reader(tokens, "value").read_from(0)
     if not isinstance(outcome, Tree):
         raise outcome[1]
     problems = Problems()
@@ -68,23 +69,55 @@ def parse_value(source: Source) -> Expression:
     return value
 
 
-def _attempt(tokens: Tokens, start: str) -> Tree[Token] | tuple[int, SpecError]:
-    parser = _lark().parse_interactive(start=start)
-    position = 0
-    try:
-        for position, token in enumerate(tokens.slots):
-            if token is None:
-                continue
-            if token.type == "NAME" and not token.isidentifier():
-                return position, explain(tokens, position, ())
-            if token in _KEYWORDS and token.upper() in parser.choices():  # type: ignore[no-untyped-call]
-                token = token.update(token.upper())
-            parser.feed_token(token)
-        position = len(tokens.slots)
-        tree: Tree[Token] = parser.feed_eof()  # type: ignore[no-untyped-call]
-    except UnexpectedToken as failure:
-        return position, explain(tokens, position, failure.expected)
-    return tree
+class _Reader:
+    """Feeds tokens to Lark, keeping its state at each statement so that recovery rereads none."""
+
+    def __init__(self, tokens: Tokens, start: str) -> None:
+        self._tokens = tokens
+        self._states = {0: _lark().parse_interactive(start=start)}
+
+    def can_resume(self, position: int) -> bool:
+        return position in self._states
+
+    def read_from(self, first: int) -> Tree[Token] | tuple[int, SpecError]:
+        """The tree, or where the parser stopped and why."""
+        tokens, parser, position = self._tokens, self._states[first], first
+        try:
+            for position in range(first, len(tokens.slots)):
+                if tokens.starts_statement(position):
+                    self._states[position] = parser.copy(deepcopy_values=False)  # type: ignore[no-untyped-call]
+                if (token := tokens.slots[position]) is None:
+                    continue
+                if self._is_never_right(position, token):
+                    return position, explain(tokens, position, ())
+                if token.type == "NAME" and self._is_keyword(position, token, parser):
+                    token = token.update(token.upper())
+                parser.feed_token(token)
+            position = len(tokens.slots)
+            tree: Tree[Token] = parser.feed_eof()  # type: ignore[no-untyped-call]
+        except UnexpectedToken as failure:
+            return position, explain(tokens, position, failure.expected)
+        return tree
+
+    def _is_never_right(self, position: int, token: Token) -> bool:
+        if token.type == "NAME":
+            return not token.isidentifier()
+        # Lark would file the statement before refusing a stray `}`, and so spoil the kept state.
+        return token in CLOSING and position not in self._tokens.partners
+
+    def _is_keyword(self, position: int, word: str, parser: InteractiveParser) -> bool:
+        if word != "not" and word not in _INFIX_WORDS:
+            return False
+        if word.upper() not in parser.choices():  # type: ignore[no-untyped-call]
+            return False
+        # An LALR table merges contexts, so it offers every keyword where `source in` has a name.
+        is_subject = self._tokens.starts_statement(position - 1)
+        if word != "not":
+            return not is_subject
+        following = self._tokens.after(position)
+        if following is None or (is_subject and following == "in"):
+            return False
+        return following.type in OPERAND_STARTS or following in ("+", "-")
 
 
 def _set_aside(tokens: Tokens, positions: range) -> bool:

@@ -1,16 +1,16 @@
 """`response` statements."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from metadsl.core.diagnostics import SpecError
+from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.expressions import Expression, Name
 from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.language.ordering import dependency_order
 from metadsl.language.shapes import bind_body
 from metadsl.language.syntax import Declaration
-from metadsl.simulation.base import OutputReader
+from metadsl.simulation.base import NamedOutputs, OutputReader
 from metadsl.simulation.responses import Response, Responses
 
 
@@ -27,7 +27,7 @@ def read_responses(
         with scope.problems.collecting(written[name].span):
             if outputs is None:
                 raise SpecError()
-            expression = _resolver(written.keys() - {name}, outputs, scope).number(written[name])
+            expression = _resolver(name, written, outputs, scope).number(written[name])
         with scope.problems.collecting():
             response = bind_body(Response, declaration, scope, name=name, expression=written[name])
             if expression is not None:
@@ -37,12 +37,21 @@ def read_responses(
     )
 
 
-def _resolver(others: set[str], outputs: OutputReader, scope: Scope) -> Resolver:
+def _resolver(
+    own: str, responses: Collection[str], outputs: OutputReader, scope: Scope
+) -> Resolver:
     def extension(node: Expression, resolver: Resolver) -> Expression | None:
-        if isinstance(node, Name) and (
-            node.name in others or node.name in scope.constants or scope.region.named(node.name)
-        ):
-            return None
-        return outputs.read(node, resolver)
+        if not isinstance(node, Name):
+            return outputs.read(node, resolver)
+        if node.name != own:
+            return None if node.name in scope.declared else outputs.read(node, resolver)
+        if (output := outputs.read(node, resolver)) is None and own not in scope.excused:
+            hint = (
+                suggest(own, outputs.words, "outputs")
+                if isinstance(outputs, NamedOutputs)
+                else None
+            )
+            raise SpecError(f"the model has no output `{own}`", node.span, hint)
+        return output
 
-    return Resolver(scope, sorted(others), extension=extension, extra_words=outputs.words)
+    return Resolver(scope, responses, extension=extension, extra_words=outputs.words)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from metadsl.core.diagnostics import SpecError, suggest
-from metadsl.core.expressions import Entry, Name
+from metadsl.core.expressions import Boolean, Entry, Name
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, bind
 from metadsl.language.syntax import Broken, Declaration, Statement, head_span
 
 B = TypeVar("B", bound=Block)
 K = TypeVar("K")
+
+NAME_RULE = "a name is one word of letters, digits and `_`, and starts with no digit"
 
 _PARTS = {
     "subject": "anything after the keyword",
@@ -43,6 +45,7 @@ class Shape:
         if any(getattr(declaration, part) is None for part in self.needs):
             raise SpecError(f"this `{keyword}` is incomplete", declaration.span, hint)
         if self.named and subject is not None and not isinstance(subject, Name):
+            hint = "`true` and `false` are values" if isinstance(subject, Boolean) else NAME_RULE
             raise SpecError(f"expected a name after `{keyword}`", subject.span, hint)
 
 
@@ -87,7 +90,7 @@ def bind_body(block: type[B], declaration: Declaration, scope: Scope, **fixed: A
 def by_name(declarations: Iterable[Declaration], scope: Scope) -> dict[str, Declaration]:
     """Declarations by name, with an error for each name that is declared again."""
     found: dict[str, Declaration] = {}
-    for declaration in declarations:
+    for declaration in sorted(declarations, key=lambda each: each.span.start if each.span else 0):
         first = found.setdefault(declaration.name.name, declaration)
         if first is not declaration:
             where = f" on line {first.span.line}" if first.span else ""

@@ -6,8 +6,10 @@ from collections.abc import Collection
 
 from lark import Token
 
-from metadsl.core.diagnostics import Span, SpecError
-from metadsl.language.tokens import CLOSERS, END, Tokens, span_of
+from metadsl.core.diagnostics import Span, SpecError, suggest
+from metadsl.language.outline import STATEMENTS
+from metadsl.language.shapes import NAME_RULE
+from metadsl.language.tokens import CLOSERS, CLOSING, END, OPERAND_STARTS, Tokens, span_of
 
 DECIMAL_COMMA = "write a decimal point, as in `0.5`, and no thousands separator"
 
@@ -16,7 +18,8 @@ _CURLY_QUOTES = "“”„‟‘’‚«»″"
 _SPELLINGS = {
     "**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "!": "not", "//": "#", "...": "..",
     "…": "..", "=>": ">=", "=<": "<=", "−": "-", "–": "-", "—": "-", "×": "*", "·": "*", "÷": "/",
-    "≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "²": "^2", "³": "^3",
+    "≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "²": "^2", "³": "^3", "/*": "#", "<>": "!=",
+    "-->": "->", '\\"': '"', ":=": "=",
 }  # fmt: skip
 
 
@@ -28,15 +31,22 @@ def explain(tokens: Tokens, position: int, expected: Collection[str]) -> SpecErr
         return _stray(tokens, token)
     if token is not None and token.type == "NAME" and not token.isidentifier():
         return _stray(tokens, token)
-    if token is None or token.type == END or token in CLOSERS.values():
+    if token is None or token.type == END or token in CLOSING:
         return _cut_short(tokens, position, token, expected)
-    span, following = span_of(token, tokens.source), tokens.after(position)
+    span = span_of(token, tokens.source)
     if token == "," and re.match(r"\d,\d", tokens.source.text[span.start - 1 : span.end + 1]):
         return SpecError("a decimal comma cannot be used here", span, DECIMAL_COMMA)
-    hint = None
+    head, hint = _top_level_head(tokens, position), None
+    if head and head not in STATEMENTS:
+        hint = suggest(head, STATEMENTS, "statements")
+        return SpecError(f"unknown statement `{head}`", span_of(head, tokens.source), hint)
     if previous is not None:
-        hint = _likely_slip(previous, token, following, expected)
-    return SpecError(f"expected {_wanted(expected)}, found `{token[:30]}`", span, hint)
+        hint = _slip_in_statement(tokens, position, token, previous, expected) or _slip_in_value(
+            tokens, position, token, previous, expected
+        )
+    in_head = head and tokens.enclosing(position) is None
+    usage = f"write `{STATEMENTS[head].usage}`" if head and in_head else None
+    return SpecError(_found(token, expected), span, hint or usage)
 
 
 def unclosed_brace(tokens: Tokens) -> SpecError | None:
@@ -46,12 +56,7 @@ def unclosed_brace(tokens: Tokens) -> SpecError | None:
     if not unmatched:
         return None
     start, culprit = unmatched[-1]
-    lines = tokens.source.text.split("\n")
-
-    def indent(token: Token | None) -> int:
-        line = lines[(token.line or 1) - 1] if token else ""
-        return len(line) - len(line.lstrip())
-
+    indent = tokens.indent
     for position, token in braces:
         if position > start and indent(tokens.slots[tokens.partners[position]]) < indent(token):
             culprit = token
@@ -75,10 +80,11 @@ def _stray(tokens: Tokens, token: Token) -> SpecError:
         return SpecError("this string is never closed", span, hint)
     if text == ";":
         return SpecError("`;` cannot separate items", span, "use commas, and decimal points")
+    if text == "\\":
+        return SpecError("`\\` is not part of the language", span, _GO_ON)
     if text in _SPELLINGS:
-        return SpecError(
-            f"`{text}` is not part of the language", span, f"write `{_SPELLINGS[text]}`"
-        )
+        hint = f"write `{_SPELLINGS[text]}`" + ", or `->` in a route" * (text == "=>")
+        return SpecError(f"`{text}` is not part of the language", span, hint)
     shown = f"`{text}`" if text.isprintable() else f"U+{ord(text):04X}"
     name = "" if text.isascii() else unicodedata.name(text, "").lower()
     return SpecError(f"unexpected character {shown}" + f" ({name})" * bool(name), span)
@@ -96,40 +102,93 @@ def _cut_short(
     if token is not None and token.type != END:
         if position not in tokens.partners:
             return SpecError(f"this `{token}` closes nothing", span_of(token, source))
-        return SpecError(f"expected {_wanted(expected)}, found `{token}`", span_of(token, source))
+        if previous != "%":
+            return SpecError(_found(token, expected), span_of(token, source))
     if previous is None:
-        return SpecError(f"expected {_wanted(expected)}", Span(source, 0, 0))
+        return SpecError("expected a value", Span(source, 0, 0))
+    if previous == "%":
+        hint = "`%` is the remainder of a division; for 80 per cent write `0.8`"
+        return SpecError("expected a value after `%`", span_of(previous, source), hint)
     carried_on = token == "\n" and previous in ("+", "-", "*", "/", "^", "and", "or")
-    message = f"expected {_wanted(expected)} after `{previous[:30]}`"
+    message = f"expected {_wanted(expected) or 'more'} after `{previous[:30]}`"
     return SpecError(message, span_of(previous, source), _GO_ON if carried_on else None)
 
 
-def _likely_slip(
-    previous: Token, token: Token, following: Token | None, expected: Collection[str]
+def _top_level_head(tokens: Tokens, position: int) -> Token | None:
+    """The first word of the statement, unless that stands in a block or is a setting or route."""
+    start = tokens.statement_around(position).start
+    head = tokens.slots[start]
+    if not (tokens.holds_statements and head and head.type == "NAME"):
+        return None
+    is_declaration = tokens.after(start) not in ("=", "->")
+    return head if is_declaration and tokens.enclosing(start) is None else None
+
+
+def _slip_in_statement(
+    tokens: Tokens, position: int, token: Token, previous: Token, expected: Collection[str]
 ) -> str | None:
-    starts_operand = token.type in ("NAME", "NUMBER", "STRING", "LPAR", "LSQB")
-    if token == "," and END in expected:
-        return "separate settings with `;` or a new line"
-    if token == ":" and "EQUAL" in expected:
-        return "a setting is written `key = value`"
+    start = tokens.statement_around(position).start
+    head, following = tokens.slots[start], tokens.after(position)
+    in_block = tokens.enclosing(position) in tokens.blocks
+    if position == start:
+        return _GO_ON if token in ("+", "-", "*", "/", "^", "->", "~") else None
+    if position == start + 1 and in_block:
+        if token.type == "COMPARE":
+            return "a condition on the fit follows `require`"
+        if token == ":":
+            return "a setting is written `key = value`"
+    if token == "," and in_block:
+        return "separate statements with `;` or a new line"
+    if token == ">" and previous == "-":
+        return "an arrow is written `->`, with no space"
+    if token in ("with", "if") and tokens.after(start) == "->":
+        return "a route takes one `with` or one `if`"
+    if tokens.after(start) == "->" and previous.type == "NAME" and token.type == "NUMBER":
+        return f"a probability follows `with`: `with {token}`"
+    if token == "=" and head == "formula":
+        return "a formula is written `response ~ expression`"
+    if position == start + 2 and token.type == "NAME":
+        if head in ("design", "metamodel", "analysis") and following != ":":
+            return f"a kind follows a colon: `{previous}: {token}`"
+        if following in ("=", "in", "{", ":"):
+            return NAME_RULE
+    if token.type == "NAME" and following == "=" and in_block:
+        return "put `;` or a new line before it"
+    if previous == "}" and tokens.partners.get(position - 1) in tokens.blocks:
+        return "a statement ends with its block: start a new line, or a comment with `#`"
+    return None
+
+
+def _slip_in_value(
+    tokens: Tokens, position: int, token: Token, previous: Token, expected: Collection[str]
+) -> str | None:
+    if _wanted(expected):
+        return None
+    opener = tokens.enclosing(position)
+    in_brackets = opener is not None and opener not in tokens.blocks
     if token == "=":
         return "to compare, write `==`"
     if token.type == "COMPARE" and "AND" in expected:
         return "comparisons do not chain: write `a < b and b < c`"
-    if token.type == "NAME" and following == "=":
-        return "put a comma before it" if "COMMA" in expected else "put `;` before it"
-    if previous.type == "NUMBER" and starts_operand and previous.end_pos == token.start_pos:
+    if token == "to" or (token == ":" and previous.type == "NUMBER"):
+        return "a range is written `low..high`"
+    if token.type not in OPERAND_STARTS:
+        return None
+    if in_brackets and tokens.after(position) == "=":
+        return "put a comma before it"
+    if previous.type == "NUMBER" and re.fullmatch(r"_?\d{3}(_\d+)*", token) and not in_brackets:
+        return "write a number with no thousands separator"
+    if previous.type == "NUMBER" and token.type in ("NAME", "LPAR"):
         return "to multiply, write `*`; a number carries no unit"
-    if previous.type == token.type == "NAME" and "COLON" in expected:
-        return f"a kind follows a colon: `{previous}: {token}`"
-    if starts_operand and "STAR" in expected:
-        return "an operator or a separator is missing before it"
-    if previous.type == END and token in ("+", "-", "*", "/"):
-        return _GO_ON
-    return None
+    return f"{'a comma or ' * in_brackets}an operator is missing before it"
 
 
-def _wanted(expected: Collection[str]) -> str:
+def _found(token: Token, expected: Collection[str]) -> str:
+    wanted = _wanted(expected)
+    return f"expected {wanted}, found `{token[:30]}`" if wanted else f"unexpected `{token[:30]}`"
+
+
+def _wanted(expected: Collection[str]) -> str | None:
     if "BROKEN" in expected:
         return "a statement"
     if "NUMBER" in expected:
@@ -137,4 +196,4 @@ def _wanted(expected: Collection[str]) -> str:
     if "NAME" in expected:
         return "a name"
     # An LALR table merges the contexts of an expression, so it cannot say what may follow one.
-    return "`=`" if set(expected) == {"EQUAL"} else "the value to end"
+    return "`=`" if set(expected) == {"EQUAL"} else None

@@ -11,6 +11,9 @@ from metadsl.core.diagnostics import Source, Span, SpecError
 
 END = "_END"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
+CLOSING = frozenset(CLOSERS.values())
+OPERAND_STARTS = ("NAME", "NUMBER", "STRING", "LPAR", "LSQB")
+OPERATORS = ("+", "-", "*", "/", "^", "and", "or", "->", "=", "~")
 _OPERAND_ENDS = ("NAME", "NUMBER", "STRING", "RPAR", "RSQB", "RBRACE")
 
 
@@ -23,17 +26,24 @@ class Tokens:
     """A spec's tokens. A slot is emptied, not removed, so that positions keep their meaning."""
 
     source: Source
+    # False for one value by itself.
+    holds_statements: bool = True
     slots: list[Token | None] = field(default_factory=list)
     # For each matched bracket, the position of the other; and the braces that open a block.
     partners: dict[int, int] = field(default_factory=dict)
     blocks: set[int] = field(default_factory=set)
 
     @classmethod
-    def of(cls, lexed: Iterable[Token], source: Source) -> "Tokens":
-        tokens = cls(source)
+    def of(
+        cls, lexed: Iterable[Token], source: Source, *, holds_statements: bool = True
+    ) -> "Tokens":
+        tokens = cls(source, holds_statements)
         for token in lexed:
-            while token == "{" and tokens.slots and tokens.slots[-1] == "\n":
-                tokens.slots.pop()  # a brace may stand on a line of its own
+            if token.value in ("{", "\n") and tokens.slots and tokens.slots[-1] == "\n":
+                # Blank lines count as one, and a brace may stand on a line of its own.
+                if token == "\n":
+                    continue
+                tokens.slots.pop()
             tokens.slots.append(token)
         tokens._match_brackets()
         tokens._place_line_ends()
@@ -46,10 +56,31 @@ class Tokens:
         later = range(position + 1, len(self.slots))
         return next((token for i in later if (token := self.slots[i])), None)
 
+    def starts_statement(self, position: int) -> bool:
+        if position <= 0:
+            return position == 0 and self.holds_statements
+        return self._ends_statement(position - 1) or position - 1 in self.blocks
+
+    def enclosing(self, position: int) -> int | None:
+        """The position of the innermost bracket or brace that is open at `position`."""
+        while (position := position - 1) >= 0:
+            if self.slots[position] in CLOSERS:
+                return position
+            position = min(position, self.partners.get(position, position))
+        return None
+
+    def indent(self, token: Token | None) -> int:
+        """That of the token's line."""
+        text = self.source.text
+        start = end = text.rfind("\n", 0, token.start_pos if token else 0) + 1
+        while end < len(text) and text[end] in " \t":
+            end += 1
+        return end - start
+
     def statement_around(self, position: int) -> range:
         """The positions of the innermost statement that reaches `position`."""
         start = position
-        while start > 0 and not self._ends_statement(start - 1) and start - 1 not in self.blocks:
+        while start > 0 and not self.starts_statement(start):
             start = min(start - 1, self.partners.get(start - 1, start))
         stop = start
         while stop < len(self.slots) and not self._ends_statement(stop):
@@ -57,6 +88,17 @@ class Tokens:
                 break
             stop = max(stop, self.partners.get(stop, stop)) + 1
         return range(start, stop)
+
+    def with_continuations(self, statement: range) -> range:
+        """The statement and the further lines that its author meant to be part of it."""
+        stop = statement.stop
+        while statement and stop + 1 < len(self.slots) and self.slots[stop] == "\n":
+            following = self.slots[stop + 1]
+            hangs = self.before(stop) in (*OPERATORS, ",", "\\") or following in OPERATORS
+            if not hangs or self.indent(following) <= self.indent(self.slots[statement.start]):
+                break
+            stop = self.statement_around(stop + 1).stop
+        return range(statement.start, stop)
 
     def unclosed(self, positions: range) -> list[Token]:
         return [t for i in positions if (t := self.slots[i]) in CLOSERS if i not in self.partners]
@@ -77,7 +119,7 @@ class Tokens:
                 previous = self.before(position)
                 if token == "{" and previous and previous.type in _OPERAND_ENDS:
                     self.blocks.add(position)
-            elif token and token in CLOSERS.values():
+            elif token and token in CLOSING:
                 self._close(position, token, opened)
 
     def _close(self, position: int, token: str, opened: list[tuple[int, Token]]) -> None:

@@ -37,6 +37,11 @@ FAULTY = "?"
 
 Parts = list[Any]
 
+# In a broken statement, the words that it surely does not declare.
+_ONLY_USED = re.compile(r'"[^"\n]*"|#.*|= *\w+|\b\w+\(')
+# What stands before the decimals of `0,05` or `1,000`: a whole number and a comma.
+_BEFORE_DECIMALS = re.compile(r"(?<!\w)(?<!\d\.)(0|[1-9]\d*),$")
+
 
 class TreeBuilder(Transformer_NonRecursive[Token, Any]):
     """One method for each rule of the grammar."""
@@ -88,9 +93,8 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def broken(self, parts: Parts) -> Broken:
         span = self._span(parts[0])
-        return Broken(
-            tuple(re.findall(r"[^\W\d]\w*", unicodedata.normalize("NFC", span.text))), span
-        )
+        text = unicodedata.normalize("NFC", span.text)
+        return Broken(tuple(re.findall(r"[^\W\d]\w*", _ONLY_USED.sub("", text))), span)
 
     def range(self, parts: Parts) -> Expression:
         return RangeValue(*parts, span=self._span(*parts))
@@ -116,10 +120,14 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def number(self, parts: Parts) -> Expression:
         text, span = str(parts[0]), self._span(parts[0])
-        if not math.isfinite(float(text)) or len(text) > 400:
+        if not math.isfinite(float(text)):
             return self._faulty("this number is too large", span, "the largest is about 1.8e308")
-        if re.match(r"\d,0\d", self._source.text[max(span.start - 2, 0) : span.end]):
-            return self._faulty("this looks like a decimal comma", span, DECIMAL_COMMA)
+        if float(text) == 0 and re.match(r"[0.]*[1-9]", text):
+            return self._faulty("this number is too small", span, "the least is about 5e-324")
+        if re.match(r"0\d", text):
+            if _BEFORE_DECIMALS.search(self._source.text, max(span.start - 20, 0), span.start):
+                return self._faulty("this looks like a decimal comma", span, DECIMAL_COMMA)
+            text = text.lstrip("0") if text.isdigit() and float(text) else str(float(text))
         return Number(int(text) if text.isdigit() else float(text), span=span)
 
     def string(self, parts: Parts) -> Expression:
@@ -143,11 +151,7 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
         function, *arguments = _without_tokens(parts)
         for earlier, later in pairwise(arguments):
             if isinstance(earlier, Entry) and not isinstance(later, Entry):
-                if _joined_by_comma(earlier.value, later):
-                    message, hint = "a decimal comma cannot be used here", DECIMAL_COMMA
-                else:
-                    message, hint = "this argument needs a name", "write `name = value`"
-                self._problems.error(message, later.span, hint)
+                self._report_unnamed(function, earlier, later)
                 return Name(FAULTY, span=self._span(*parts))
         positional = tuple(item for item in arguments if not isinstance(item, Entry))
         named = tuple(item for item in arguments if isinstance(item, Entry))
@@ -156,13 +160,16 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
     def list(self, parts: Parts) -> Expression:
         items = _without_tokens(parts)
         # In `[0,5, 1, 1,5]` the spacing gives the decimal commas away; `[1,2,3]` is just tight.
-        tight = [_joined_by_comma(*pair) for pair in pairwise(items)]
-        if any(tight) and not all(tight) and not any(map(all, pairwise(tight))):
-            first = tight.index(True)
+        pairs = [*pairwise(items)]
+        tight = [_joined_by_comma(*pair) for pair in pairs]
+        if any(tight) and not any(map(all, pairwise(tight))):
+            gaps = {_between(*pair) for pair in pairs} - {","}
+            span = self._span(*pairs[tight.index(True)])
             hint = f"{DECIMAL_COMMA}; if these are two items, put a space after the comma"
-            span = self._span(items[first], items[first + 1])
-            if "." not in span.text:
+            if any("\n" not in gap for gap in gaps):
                 return self._faulty("this looks like a decimal comma", span, hint)
+            if gaps:
+                self._problems.warn("this is read as two items, not a decimal comma", span, hint)
         return ListValue(tuple(items), span=self._span(*parts))
 
     def map(self, parts: Parts) -> Expression:
@@ -170,10 +177,20 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def shallow(self, value: Expression) -> Expression:
         """Everything after the parser recurses over trees, so their depth is bounded here."""
-        if depth(value) <= limits.EXPRESSION_DEPTH.most:
+        if depth(value) - 1 <= limits.EXPRESSION_DEPTH.most:
             return value
         message = f"this expression is too long: {limits.EXPRESSION_DEPTH}"
         return self._faulty(message, value.span, "group its terms in brackets")
+
+    def _report_unnamed(self, function: Name, earlier: Entry, later: Expression) -> None:
+        error = self._problems.error
+        if _joined_by_comma(earlier.value, later):
+            span = self._span(earlier.value, later)
+            error("a decimal comma cannot be used here", span, DECIMAL_COMMA)
+        elif function.name == "where":
+            error("`=` does not compare", self._span(earlier.key, earlier.value), "write `==`")
+        else:
+            error("this argument needs a name", later.span, "write `name = value`")
 
     def _faulty(self, message: str, span: Span | None, hint: str) -> Expression:
         self._problems.error(message, span, hint)
@@ -191,7 +208,17 @@ def _without_tokens(parts: Parts) -> Parts:
     return [part for part in parts if not isinstance(part, Token)]
 
 
+def _between(left: Expression, right: Expression) -> str:
+    assert left.span and right.span
+    return left.span.source.text[left.span.end : right.span.start]
+
+
 def _joined_by_comma(left: Expression, right: Expression) -> bool:
-    if not (left.span and right.span and right.span.start == left.span.end + 1):
-        return False
-    return bool(re.match(r"\d,\d", left.span.source.text[left.span.end - 1 : right.span.start + 1]))
+    """Whether two values could be the halves of one number with a decimal comma."""
+    assert left.span and right.span
+    text, comma = left.span.source.text, left.span.end
+    return bool(
+        _BEFORE_DECIMALS.search(text, max(left.span.start, comma - 20), comma + 1)
+        and right.span.start == comma + 1
+        and re.match(r"\d+(?![\d.])", right.span.text)
+    )

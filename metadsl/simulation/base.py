@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
 from metadsl.core.diagnostics import Span
-from metadsl.core.evaluation import BUILT_IN_CONSTANTS, Floats
+from metadsl.core.evaluation import Floats
 from metadsl.core.expressions import Expression, Name
 from metadsl.core.factors import Point, Region
 from metadsl.core.resolution import Resolver
@@ -49,14 +49,10 @@ class OutputReader(Protocol):
 
 @dataclass(frozen=True)
 class NamedOutputs:
-    words: tuple[str, ...]
+    words: Collection[str]
 
     def read(self, node: Expression, resolver: Resolver) -> Expression | None:
-        if (
-            isinstance(node, Name)
-            and node.name in self.words
-            and node.name not in BUILT_IN_CONSTANTS
-        ):
+        if isinstance(node, Name) and node.name in self.words:
             return Output.of(node.name, node.span)
         return None
 

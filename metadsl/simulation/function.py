@@ -1,7 +1,7 @@
 """`model function`: outputs that are expressions in the factors, with or without noise."""
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,7 +23,7 @@ from metadsl.simulation.tactics import Tactics
 
 
 def output_expression(
-    name: str, written: Expression, outputs: tuple[str, ...], scope: Scope
+    name: str, written: Expression, outputs: Collection[str], scope: Scope
 ) -> Expression:
     resolver = Resolver(scope, outputs, extension=read_draw, extra_words=DISTRIBUTIONS)
     expression = with_streams(resolver.number(written), name)

@@ -86,6 +86,7 @@ def check_shares(routes: Sequence[Route], place: str = "") -> None:
         origin = routes[0].origin
         message = f"the probabilities of leaving `{origin}` add up to {total:.10g}{place}"
         hint = f"a last route with no `with` takes what is left: `{origin} -> ...`"
+        hint = hint if short else "they are shares of one draw, so at most 1 in all"
         raise SpecError(message, known[-1].span, hint)
 
 
