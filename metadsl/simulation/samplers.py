@@ -1,13 +1,13 @@
 """One variate from one random word, or NaN where the arguments are impossible.
 
-Each rises with `unit(word)`, so that antithetic words give opposed variates. Gamma and beta do so
-except in the few draws that are rejected; the retries take their numbers from the word itself and
-leave the stream where it is. Only `math` is used, so that a compiler can take the same source.
+Most rise with `unit(word)`, so that antithetic words give opposed variates. Gamma and beta need
+more than one number: they take the word's companions, which are opposed too, and leave the stream
+where it is. Only `math` is used, so that a compiler can take the same source.
 """
 
 import math
 
-from metadsl.simulation.streams import unit, word_at
+from metadsl.simulation.streams import companion, unit
 
 _ROOT_TWO = math.sqrt(2.0)
 
@@ -103,7 +103,7 @@ def beta(word: int, alpha: float, beta: float, low: float, high: float) -> float
     if not (0 < alpha < math.inf and 0 < beta < math.inf and low <= high):
         return math.nan
     # X / (X + Y) for two gammas, in logarithms because small shapes underflow.
-    lead = log_of_gamma(word, alpha) - log_of_gamma(word_at(word, 4), beta)
+    lead = log_of_gamma(word, alpha) - log_of_gamma(companion(word, 4), beta)
     odds = math.exp(-abs(lead))
     return low + (high - low) * (1.0 if lead > 0 else odds) / (1.0 + odds)
 
@@ -111,7 +111,7 @@ def beta(word: int, alpha: float, beta: float, low: float, high: float) -> float
 def log_of_gamma(word: int, shape: float) -> float:
     if shape >= 1:
         return math.log(gamma_from_one(word, shape))
-    return math.log(gamma_from_one(word_at(word, 3), shape + 1.0)) + math.log(unit(word)) / shape
+    return math.log(gamma_from_one(companion(word, 3), shape + 1.0)) + math.log(unit(word)) / shape
 
 
 def gamma_from_one(word: int, shape: float) -> float:
@@ -122,12 +122,12 @@ def gamma_from_one(word: int, shape: float) -> float:
         z = normal_quantile(unit(word))
         root = 1.0 + slope * z
         if root > 0:
-            cube, square, trial = root * root * root, z * z, unit(word_at(word, 1))
+            cube, square, trial = root * root * root, z * z, unit(companion(word, 1))
             if trial < 1.0 - 0.0331 * square * square:
                 return base * cube
             if math.log(trial) < 0.5 * square + base * (1.0 - cube + math.log(cube)):
                 return base * cube
-        word = word_at(word, 2)
+        word = companion(word, 2)
 
 
 def normal_probability(z: float) -> float:

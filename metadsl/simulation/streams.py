@@ -31,6 +31,11 @@ def unit(word: int) -> float:
     return ((word >> 12) + 0.5) * 2.0**-52
 
 
+def companion(word: int, position: int) -> int:
+    """A further word, independent of this one. That of the word's complement is its complement."""
+    return word_at(word ^ WORD, position) ^ WORD if word >> 63 else word_at(word, position)
+
+
 def name_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
 

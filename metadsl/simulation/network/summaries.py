@@ -36,10 +36,11 @@ def over_time(measure: Measure, time_at: Mapping[int, float], final: int) -> flo
         return math.nan
     shares = np.array([time_at[int(level)] for level in levels])
     shares /= shares.sum()
-    mean = float(shares @ levels)
+    # Not `@`: the last digits of a BLAS product depend on its number of threads.
+    mean = float(np.sum(shares * levels))
     match measure.summary:
         case "sd":
-            return math.sqrt(shares @ (levels - mean) ** 2)
+            return math.sqrt(np.sum(shares * (levels - mean) ** 2))
         case "min":
             return float(levels[0])
         case "max":
@@ -47,7 +48,8 @@ def over_time(measure: Measure, time_at: Mapping[int, float], final: int) -> flo
         case "quantile":
             return float(levels[np.argmax(shares.cumsum() >= measure.number - 1e-12)])
         case "fraction":
-            return float(shares @ OPERATIONS[measure.comparison or ""](levels, measure.number))
+            holds = OPERATIONS[measure.comparison or ""](levels, measure.number)
+            return float(np.sum(shares * holds))
     return mean
 
 
