@@ -3,14 +3,19 @@
 `gap` is from Santos and Santos, "Sequential designs for simulation experiments: nonlinear
 regression metamodeling", and `surface` from their 2008 paper in Simulation Modelling Practice and
 Theory. Among equal intervals the widest is halved, and among those the lowest.
+
+Halving an interval does not shrink a rise that is only noise, so the rules as published would pile
+points around it. While no interval that can be halved has a clear rise, the widest is halved.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from metadsl.core.evaluation import Floats
+from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.factors import Factor
+from metadsl.core.observations import Runs
 
 # The size of each interval from its width and its rise, both scaled to [0, 1].
 RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
@@ -20,28 +25,43 @@ RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 # Sizes that differ only by rounding are a tie, so that a change of units changes no decision.
 _TIE_DIGITS = 10
+# In standard errors: chance seldom gives so much, even among a hundred intervals.
+_CLEAR_RISE = 4.5
 
 
-def next_value(
-    rule: str, factor: Factor, values: Floats, means: Floats, narrowest: float
-) -> float | None:
-    """The middle of the largest interval that can still be halved. A mean may be NaN."""
-    order = np.argsort(values)
-    values, means = values[order], means[order]
-    shares = factor.to_unit(values)
-    width, rise = np.diff(shares), _scaled_rises(means)
-    size = RULES[rule](width, rise)
-    for index in np.lexsort((-width.round(_TIE_DIGITS), -size.round(_TIE_DIGITS))):
-        if width[index].round(_TIE_DIGITS) <= narrowest:
-            continue
-        middle = factor.from_unit(float(shares[index] + shares[index + 1]) / 2)
+def next_value(rule: str, runs: Runs, response: str, narrowest: float) -> float | None:
+    """The middle of the largest interval that can still be halved."""
+    factor, order = runs.region.factors[0], np.argsort(runs.points[:, 0])
+    values = runs.points[order, 0]
+    width = np.diff(factor.to_unit(values))
+    rise, noise = _scaled_rises(runs, response, order)
+    can_halve = _can_halve(factor, values, narrowest)
+    size = width
+    if (rise > _CLEAR_RISE * noise)[can_halve].any():
+        # Next to a missing mean the rise is unknown: take that of a straight line.
+        size = RULES[rule](width, np.where(np.isnan(rise), width, rise))
+    ranked = np.lexsort((-width.round(_TIE_DIGITS), -size.round(_TIE_DIGITS)))
+    for index in ranked[can_halve[ranked]]:
+        middle = factor.from_unit(float(factor.to_unit(values[index : index + 2]).mean()))
         if values[index] < middle < values[index + 1]:
             return middle
     return None
 
 
-def _scaled_rises(means: Floats) -> Floats:
-    known = means[np.isfinite(means)]
-    spread = np.ptp(known) if len(known) else 0.0
-    # Next to a missing mean nothing is known of the rise, so only the width counts.
-    return np.nan_to_num(np.abs(np.diff(means)) / (spread or 1.0))
+def _can_halve(factor: Factor, values: Floats, narrowest: float) -> NDArray[np.bool_]:
+    if factor.levels:
+        # The user listed them, so none is too near another.
+        return np.diff(np.searchsorted(factor.levels, values)) > 1
+    wide = np.diff(factor.to_unit(values)).round(_TIE_DIGITS) > narrowest
+    return wide if factor.type == "real" else wide & (np.diff(values) > 1)
+
+
+def _scaled_rises(runs: Runs, response: str, order: Integers) -> tuple[Floats, Floats]:
+    """Each interval's rise and its standard error, as shares of the range of the means."""
+    observed = runs.observations(response)
+    with np.errstate(all="ignore"):
+        spread = (np.ptp(observed.means) if len(observed) else 0.0) or 1.0
+        errors = np.nan_to_num(np.sqrt(observed.variances / observed.counts) / spread)
+        errors = runs.spread_out(response, errors)[order]
+        means = runs.spread_out(response, observed.means)[order]
+        return np.abs(np.diff(means)) / spread, np.hypot(errors[:-1], errors[1:])

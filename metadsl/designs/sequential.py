@@ -65,6 +65,7 @@ class Sequential(Design):
         if self.max_points and self.max_points < start:
             message = f"the start alone has {counted(start, 'point')}"
             raise SpecError(message, self.where("max_points"), "raise `max_points`")
+        self._warn_of_narrow_start(scope)
         metamodel = self.metamodel
         if self.target and not metamodel:
             metamodel = _only(scope.metamodels, "metamodel", "`target` judges", self)
@@ -89,17 +90,22 @@ class Sequential(Design):
 
     def explore(self, context: Context) -> Exploration:
         response = self.response or context.metamodels[self.metamodel or ""].fitted_response
-        factor = context.region.factors[0]
         narrowest = min(_NARROWEST, 0.25 / self.most_points(context.region, context.replications))
         runs = yield self.fixed_points(context.region)
         while not (reason := self._reason_to_stop(runs, context)):
-            value = next_value(
-                self.rule, factor, runs.points[:, 0], runs.means(response), narrowest
-            )
+            value = next_value(self.rule, runs, response, narrowest)
             if value is None:
                 return "exhausted"
             runs = yield [(value,)]
         return reason
+
+    def _warn_of_narrow_start(self, scope: Scope) -> None:
+        factor, values = scope.region.factors[0], [x for (x,) in self.fixed_points(scope.region)]
+        if min(values) > factor.low or max(values) < factor.high:
+            reach = f"{factor.text(min(values))}..{factor.text(max(values))}"
+            message = f"`{self.rule}` adds points only between those of the start, {reach}"
+            hint = f"to explore all of {factor.domain}, start with both its ends"
+            scope.problems.warn(message, self.where("start"), hint)
 
     def _point_limit(self) -> int:
         return self.max_points or (limits.POINTS.most if self.budget else _POINTS_IF_UNBOUNDED)
