@@ -28,7 +28,7 @@ class Result:
     """A finished study, as it stands in its output folder."""
 
     def __init__(self, folder: Path, results: Results, record: RunRecord) -> None:
-        self._folder, self._results, self._record = folder, results, record
+        self._folder, self._results, self._record = folder.absolute(), results, record
 
     @property
     def folder(self) -> Path:
@@ -99,7 +99,8 @@ class Study:
         `RunError`; if it was a fit that failed, all the rest has been written by then.
         """
         folder = Path(out) if out is not None else output_folder.default_for(self._plan)
-        result = Result(folder, *run_plan(self._plan, folder, Options(workers=workers)))
+        options = Options(workers=_whole("workers", workers))
+        result = Result(folder, *run_plan(self._plan, folder, options))
         if report:
             result.report()
         if failure := failure_of(result._results, self._plan):
@@ -121,13 +122,19 @@ def load(
 ) -> Study:
     """Read and check a spec, or raise `SpecError`. `set` overrides its constants."""
     overrides = {name: _as_written(name, value) for name, value in (set or {}).items()}
-    return Study(compile_file(Path(path), overrides, seed))
+    return Study(compile_file(Path(path), overrides, _whole("seed", seed)))
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Open the output folder of an earlier run."""
     path = Path(folder)
     return Result(path, output_folder.read_results(path), output_folder.read_record(path))
+
+
+def _whole(name: str, value: object) -> int | None:
+    if value is not None and not isinstance(value, int | np.integer):
+        raise SpecError(f"`{name}` takes a whole number, not {value!r}")
+    return None if value is None else int(value)
 
 
 def _as_written(name: str, value: object) -> str:

@@ -1,20 +1,28 @@
 """The command line: thin commands, and the only place that prints."""
 
-import io
+import atexit
+import gc
 import os
+import signal
 import sys
 import traceback
 
 import click
 
 from metadsl.cli.messages import show_diagnostics
+from metadsl.cli.output import use_forgiving_streams
 from metadsl.core.diagnostics import MetadslError, SpecError
 
 FAILED_TEST, WRONG_INPUT, FAILED_RUN, INTERRUPTED = 1, 2, 3, 130
 
 
 def main(arguments: list[str] | None = None) -> None:
-    _use_forgiving_streams()
+    use_forgiving_streams()
+    # Looking for cycles among freshly imported modules would take a fifth of `check`'s time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Unwinding, unlike the default death, stops the workers and removes half-written files.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     # The fits are small, and BLAS threads would only fight the workers for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
@@ -37,11 +45,3 @@ def main(arguments: list[str] | None = None) -> None:
         traceback.print_exc()
         print("error: this is a fault in metadsl; please report it", file=sys.stderr)
         sys.exit(FAILED_RUN)
-
-
-def _use_forgiving_streams() -> None:
-    """A factor named λ must not fail on a console that lacks it; a pipe always gets UTF-8."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            encoding = stream.encoding if stream.isatty() else "utf-8"
-            stream.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -18,7 +18,8 @@ from metadsl.cli.arguments import (
     spec_argument,
 )
 from metadsl.cli.messages import note, progress_bars, show_diagnostics, warn
-from metadsl.core.diagnostics import SpecError, counted, printable
+from metadsl.cli.output import print_result
+from metadsl.core.diagnostics import SpecError, counted
 from metadsl.core.version import __version__
 
 if TYPE_CHECKING:
@@ -60,17 +61,17 @@ def run(
     from metadsl.cli.summary import summary
     from metadsl.report import write_reports
     from metadsl.study.driver import Options, failure_of, run_plan
-    from metadsl.study.folder import RESULTS, default_for
+    from metadsl.study.folder import REPORTS, RESULTS, default_for
 
     folder = out or default_for(plan)
     with progress_bars() as progress:
         results, record = run_plan(plan, folder, Options(workers=workers, progress=progress))
     for warning in results.warnings[len(plan.warnings) :]:
         warn(warning)
-    click.echo(printable(summary(results)))
+    print_result(summary(results))
     reports = [] if no_report else write_reports(results, record, folder)
     note(f"wrote {', '.join(map(str, [*reports, folder / RESULTS]))}")
-    for stale in sorted({folder / "report.html", folder / "report.tex"} - set(reports)):
+    for stale in sorted({folder / name for name in REPORTS} - set(reports)):
         if stale.exists():
             warn(f"{stale} is from an earlier run")
     if failure := failure_of(results, plan):
@@ -100,7 +101,7 @@ def check(files: tuple[Path, ...], settings: tuple[str, ...]) -> int:
 @set_option
 def plan(file: Path, seed: int | None, settings: tuple[str, ...]) -> None:
     """Show the stages, the points and the runs that they need."""
-    click.echo(printable(str(_compile(file, settings, seed))))
+    print_result(str(_compile(file, settings, seed)))
 
 
 @commands.command()
@@ -153,6 +154,8 @@ def predict(
 @folder_argument
 def report(folder: Path) -> None:
     """Render the reports again, with no simulation or fitting."""
-    from metadsl.api import load_result
+    from metadsl.report import write_reports
+    from metadsl.study.folder import read_record, read_results
 
-    note(f"wrote {', '.join(map(str, load_result(folder).report()))}")
+    reports = write_reports(read_results(folder), read_record(folder), folder)
+    note(f"wrote {', '.join(map(str, reports))}" if reports else "the spec asks for no report")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from metadsl.cli.output import writing
 from metadsl.core import limits
 from metadsl.core.diagnostics import Diagnostic, counted, printable
 
@@ -19,7 +20,7 @@ _COLOURS = {"error": "red", "warning": "yellow"}
 
 
 def note(text: str) -> None:
-    click.echo(printable(text), err=True)
+    _print(printable(text))
 
 
 def warn(text: str) -> None:
@@ -29,7 +30,7 @@ def warn(text: str) -> None:
 def show_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:
     for found in diagnostics:
         text = str(found) if os.environ.get("NO_COLOR") else _coloured(found)
-        click.echo(text + "\n" * bool(found.span), err=True)
+        _print(text + "\n" * bool(found.span))
     errors = sum(found.severity == "error" for found in diagnostics)
     if errors > 1:
         note(counted(errors, "error") + " shown" * (errors >= limits.DIAGNOSTICS.most))
@@ -59,6 +60,11 @@ def progress_bars() -> Iterator["Progress"]:
             bars.update(tasks[design], completed=done, total=most)
 
         yield advance
+
+
+def _print(text: str) -> None:
+    with writing(sys.stderr):
+        click.echo(text, err=True)
 
 
 def _coloured(found: Diagnostic) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from metadsl.cli.arguments import points_at
 from metadsl.cli.messages import note, warn
+from metadsl.cli.output import writing
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import number_text
 from metadsl.core.point_files import read_points
@@ -21,9 +22,10 @@ Cell = float | int | str | None
 
 
 def print_table(heading: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
-    writer = csv_writer(sys.stdout)
-    writer.writerow(heading)
-    writer.writerows(map(_text, row) for row in rows)
+    with writing(sys.stdout) as stream:
+        writer = csv_writer(stream)
+        writer.writerow(heading)
+        writer.writerows(map(_text, row) for row in rows)
 
 
 def print_predictions(

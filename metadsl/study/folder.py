@@ -1,5 +1,6 @@
 """The output folder."""
 
+import os
 import tempfile
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,11 +11,13 @@ from metadsl.core import limits
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.files import decode, read_bytes, write_text
 from metadsl.language.plan import Plan
+from metadsl.study.consistency import inconsistencies
 from metadsl.study.results import FORMAT, Results, RunRecord
 
 T = TypeVar("T")
 
 RESULTS, RECORD, RUNS = "results.json", "run.json", "runs.csv"
+REPORTS = ("report.html", "report.tex")
 
 
 class _Versioned(msgspec.Struct):
@@ -27,18 +30,20 @@ def default_for(plan: Plan) -> Path:
 
 def prepare(folder: Path, plan: Plan) -> None:
     """Find out before the run, not after it, that its results could not be kept."""
-    written = {(folder / name).resolve() for name in (RESULTS, RECORD, RUNS)}
-    for path in plan.files_read:
-        if path.resolve() in written:
-            raise SpecError(f"the output would overwrite {path}", hint="choose another `--out`")
+    hint = "choose another `--out`"
+    inputs = list(filter(os.path.exists, plan.files_read))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise SpecError(
-            f"cannot write in {folder}: {cause}", hint="choose another `--out`"
-        ) from None
+        for target in (folder / name for name in (RESULTS, RECORD, RUNS, *REPORTS)):
+            if target.is_dir():
+                raise SpecError(f"cannot write {target}: it is a folder", hint=hint)
+            if target.exists() and any(map(target.samefile, inputs)):
+                raise SpecError(f"the output would overwrite {target}, an input", hint=hint)
+    except (OSError, ValueError) as error:
+        is_file = isinstance(error, FileExistsError)
+        cause = "it is a file" if is_file else getattr(error, "strerror", error)
+        raise SpecError(f"cannot write in {folder}: {cause}", hint=hint) from None
 
 
 def write(folder: Path, results: Results, record: RunRecord) -> None:
@@ -47,7 +52,10 @@ def write(folder: Path, results: Results, record: RunRecord) -> None:
 
 
 def read_results(folder: Path) -> Results:
-    return _read(folder, RESULTS, Results)
+    results = _read(folder, RESULTS, Results)
+    if fault := next(inconsistencies(results), None):
+        raise _damaged(folder / RESULTS, fault)
+    return results
 
 
 def read_record(folder: Path) -> RunRecord:
@@ -65,7 +73,7 @@ def _json(value: Any) -> str:
 
 def _read(folder: Path, name: str, kind: type[T]) -> T:
     path = folder / name
-    if not path.is_file():
+    if not os.path.isfile(path):
         hint = "give the output folder of `metadsl run`, such as results/factory"
         raise SpecError(f"there is no {name} in {folder}", hint=hint)
     text = decode(read_bytes(path, limits.DATA_BYTES), str(path))
@@ -76,4 +84,8 @@ def _read(folder: Path, name: str, kind: type[T]) -> T:
             raise SpecError(message, hint="it needs a newer metadsl")
         return msgspec.json.decode(text, type=kind)
     except (msgspec.DecodeError, RecursionError) as error:
-        raise SpecError(f"{path} is damaged: {error}", hint="run the study again") from None
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, cause: object) -> SpecError:
+    return SpecError(f"{path} is damaged: {cause}", hint="run the study again")

@@ -42,6 +42,9 @@ class Predictor:
     def points(self, at: Mapping[str, ArrayLike]) -> Floats:
         """A matrix from one value, or a sequence of them, for each factor."""
         names = self.region.names
+        # Not `isinstance`: a data frame is no `Mapping`, and serves as well.
+        if not hasattr(at, "keys"):
+            raise SpecError("give the points as a map from each factor to its values")
         for name in at:
             if name not in names:
                 raise SpecError(f"unknown factor `{name}`", hint=suggest(name, names, "factors"))
@@ -66,7 +69,10 @@ class Predictor:
 
 
 def _column(factor: Factor, given: ArrayLike) -> Floats:
-    values = np.ravel(given)
+    try:
+        values = np.ravel(given)
+    except ValueError:
+        raise SpecError(f"`{factor.name}` takes one value or a flat sequence") from None
     if not factor.categories and values.dtype.kind in "iuf" and np.isfinite(values).all():
         return values.astype(float)
     return np.array([factor.read(value) for value in values.tolist()], dtype=float)

@@ -1,10 +1,15 @@
 """Spreading replications over the cores. Where one runs has no effect on its result."""
 
 import math
+import os
 import signal
+import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
 from types import TracebackType
 from typing import NamedTuple, Self
 
@@ -63,16 +68,10 @@ class Workers:
         return self._in_processes(blocks)
 
     def _in_processes(self, blocks: Iterable[Task]) -> Iterator[tuple[Task, Floats]]:
-        if self._pool is None:
-            from loky import ProcessPoolExecutor
-
-            self._pool = ProcessPoolExecutor(self.count, initializer=_leave_interrupts_to_parent)
         pending: deque[tuple[Task, Future[Floats]]] = deque()
         try:
             for block in blocks:
-                pending.append(
-                    (block, self._pool.submit(self.simulator.simulate, *block, self.seed))
-                )
+                pending.append((block, self._submit(block)))
                 if len(pending) > _BLOCKS_PER_WORKER * self.count:
                     done, future = pending.popleft()
                     yield done, future.result()
@@ -82,6 +81,43 @@ class Workers:
             hint = "it may have run out of memory; try fewer workers or a shorter run"
             raise RunError("a worker process died", hint=hint) from None
 
+    def _submit(self, block: Task) -> Future[Floats]:
+        from loky import ProcessPoolExecutor
 
-def _leave_interrupts_to_parent() -> None:
+        with _interrupts_held():
+            if self._pool is None:
+                self._pool = ProcessPoolExecutor(
+                    self.count, initializer=_follow_parent, initargs=(os.getpid(),)
+                )
+            return self._pool.submit(self.simulator.simulate, *block, self.seed)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker started inside inherits the hold, so Ctrl-C cannot catch it still importing."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Left to start with the first worker, the tracker would lift the hold.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave interrupts to the parent, and do not outlive one that is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # Windows goes on reporting a parent that has died, and may put a launcher in between.
+    if sys.platform != "win32":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,57 @@
+"""Whether results read from a file still fit together. Their types alone do not say."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.factors import Region
+from metadsl.metamodels import load_fitted
+from metadsl.study.results import DesignResult, FitResult, Results
+
+
+def inconsistencies(results: Results) -> Iterator[str]:
+    region = Region(results.factors)
+    if not (results.designs and results.responses):
+        yield "it has no design or no response"
+    for name, design in results.designs.items():
+        if not _points_match(design, region, results):
+            yield f"the points of `{name}` do not match the factors and responses"
+    for fit in results.fits:
+        if not _fit_matches(fit, results):
+            yield f"`{fit.metamodel}` on `{fit.design}` does not match its design and response"
+        if not _saved_matches(fit, region):
+            yield f"the saved form of `{fit.metamodel}` on `{fit.design}` does not match its fit"
+
+
+def _points_match(design: DesignResult, region: Region, results: Results) -> bool:
+    names, responses = set(region.names), results.responses.keys()
+    if not all(
+        p.factors.keys() == names and p.responses.keys() == responses for p in design.points
+    ):
+        return False
+    try:
+        for factor in region:
+            for value in {point.factors[factor.name] for point in design.points}:
+                factor.admit(value)
+    except SpecError:
+        return False
+    return bool(design.points)
+
+
+def _fit_matches(fit: FitResult, results: Results) -> bool:
+    return (
+        fit.response in results.responses
+        and results.designs.keys() >= {fit.design, *fit.comparisons}
+        and len(fit.predictions) == len(fit.residuals) == len(results.designs[fit.design].points)
+    )
+
+
+def _saved_matches(fit: FitResult, region: Region) -> bool:
+    # Each family has its own arrays and trees; one trial tells whether they still agree.
+    try:
+        fitted = load_fitted(fit.saved)
+        fitted.predict(np.array([[factor.low for factor in region]]))
+    except (LookupError, TypeError, ValueError):
+        return False
+    return fitted.region.names == region.names and set(fitted.estimates()) == set(fit.parameters)
