@@ -24,6 +24,7 @@ lint: .venv/installed-dev
 		{ echo "metadsl needs Python 3.11 or later: try make PYTHON=python3.12" >&2; exit 1; }
 	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
 	$(INSTALL) .
+	$(BIN)/python -m compileall -q metadsl
 	touch $@
 
 .venv/installed-dev: .venv/installed

@@ -5,10 +5,10 @@ from typing import Any
 import msgspec
 
 from metadsl.core.diagnostics import SpecError, suggest
+from metadsl.core.kinds import Kinds
 from metadsl.metamodels.base import Fitted, Metamodel
-from metadsl.metamodels.regression import Regression
 
-METAMODELS: dict[str, type[Metamodel]] = {family.kind: family for family in (Regression,)}
+METAMODELS = Kinds[Metamodel](__name__, {"regression": "regression:Regression"})
 
 
 def save_fitted(fitted: Fitted) -> dict[str, Any]:

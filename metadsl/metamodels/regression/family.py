@@ -19,9 +19,7 @@ from metadsl.core.scope import Scope
 from metadsl.core.settings import Reader, setting
 from metadsl.metamodels.base import FitError, Fitted, Metamodel, Omissions, Solution
 from metadsl.metamodels.regression.fitted import FittedFormula
-from metadsl.metamodels.regression.inference import infer
 from metadsl.metamodels.regression.problem import Curve, Problem
-from metadsl.metamodels.regression.search import search
 from metadsl.metamodels.regression.solver import descend
 from metadsl.metamodels.regression.structure import linear_parameters
 from metadsl.metamodels.weights import Weights
@@ -99,6 +97,9 @@ class Regression(Metamodel):
     def solve(
         self, observations: Observations, weights: Weights, near: Fitted | None = None
     ) -> Solution:
+        from metadsl.metamodels.regression.inference import infer
+        from metadsl.metamodels.regression.search import search
+
         problem = self._problem(observations, weights)
         if isinstance(near, FittedFormula) and tuple(near.parameters) == self.names:
             nearby = descend(problem.strict(), near.vector[None], tolerance=_REFIT_TOLERANCE)
