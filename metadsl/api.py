@@ -1,5 +1,6 @@
 """What the command line does, from Python."""
 
+import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -22,6 +23,8 @@ from metadsl.study.design_table import design_table
 from metadsl.study.driver import Options, failure_of, run_plan
 from metadsl.study.predictor import Predictor
 from metadsl.study.results import Results, RunRecord
+
+_LOG = logging.getLogger("metadsl")
 
 
 class Result:
@@ -90,6 +93,7 @@ class Study:
         self,
         out: str | os.PathLike[str] | None = None,
         *,
+        engine: str = "auto",
         workers: int | None = None,
         report: bool = True,
     ) -> Result:
@@ -99,7 +103,7 @@ class Study:
         `RunError`; if it was a fit that failed, all the rest has been written by then.
         """
         folder = Path(out) if out is not None else output_folder.default_for(self._plan)
-        options = Options(workers=_whole("workers", workers))
+        options = Options(engine=engine, workers=_whole("workers", workers), announce=_LOG.warning)
         result = Result(folder, *run_plan(self._plan, folder, options))
         if report:
             result.report()

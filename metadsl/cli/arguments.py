@@ -15,6 +15,9 @@ PATH = click.Path(path_type=Path, readable=False)
 spec_argument = click.argument("file", type=PATH)
 folder_argument = click.argument("folder", type=PATH, metavar="DIR")
 seed_option = click.option("--seed", type=int, metavar="N", help="Use this seed, not the spec's.")
+at_option = click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="A factor's value; may be repeated."
+)
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a constant."
 )

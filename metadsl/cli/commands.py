@@ -11,6 +11,7 @@ import click
 from metadsl.cli import FAILED_TEST, WRONG_INPUT
 from metadsl.cli.arguments import (
     PATH,
+    at_option,
     folder_argument,
     overrides,
     seed_option,
@@ -43,6 +44,12 @@ def _compile(file: Path, settings: tuple[str, ...], seed: int | None = None) -> 
 @commands.command(short_help="Simulate, fit, test and report.")
 @spec_argument
 @click.option("--out", type=PATH, metavar="DIR", help="Where to write; results/<stem> if absent.")
+@click.option(
+    "--engine",
+    default="auto",
+    metavar="auto|compiled|simpy",
+    help="What runs a network; `auto` is `compiled`.",
+)
 @click.option("--workers", type=int, metavar="N", help="How many cores to use; all if absent.")
 @seed_option
 @set_option
@@ -50,6 +57,7 @@ def _compile(file: Path, settings: tuple[str, ...], seed: int | None = None) -> 
 def run(
     file: Path,
     out: Path | None,
+    engine: str,
     workers: int | None,
     seed: int | None,
     settings: tuple[str, ...],
@@ -65,7 +73,8 @@ def run(
 
     folder = out or default_for(plan)
     with progress_bars() as progress:
-        results, record = run_plan(plan, folder, Options(workers=workers, progress=progress))
+        options = Options(engine=engine, workers=workers, announce=note, progress=progress)
+        results, record = run_plan(plan, folder, options)
     for warning in results.warnings[len(plan.warnings) :]:
         warn(warning)
     print_result(summary(results))
@@ -133,9 +142,7 @@ def design(
 @click.option(
     "--design", metavar="D", help="The design that it was fitted on; the first if absent."
 )
-@click.option(
-    "--at", multiple=True, metavar="NAME=VALUE", help="A factor's value; may be repeated."
-)
+@at_option
 @click.option("--points", type=PATH, metavar="CSV", help="A file with a column for each factor.")
 def predict(
     folder: Path,
@@ -159,3 +166,32 @@ def report(folder: Path) -> None:
 
     reports = write_reports(read_results(folder), read_record(folder), folder)
     note(f"wrote {', '.join(map(str, reports))}" if reports else "the spec asks for no report")
+
+
+@commands.command()
+@spec_argument
+@at_option
+@click.option(
+    "--replication", type=click.IntRange(1, 2**53), default=1, metavar="N", help="1 if absent."
+)
+@click.option(
+    "--from", "start", type=float, default=0.0, metavar="TIME", help="Skip earlier events."
+)
+@click.option("--rows", type=click.IntRange(min=1), metavar="N", help="Stop after so many events.")
+@click.option("--csv", "as_csv", is_flag=True, help="Write CSV, not aligned columns.")
+@seed_option
+@set_option
+def trace(
+    file: Path,
+    at: tuple[str, ...],
+    replication: int,
+    start: float,
+    rows: int | None,
+    as_csv: bool,
+    seed: int | None,
+    settings: tuple[str, ...],
+) -> None:
+    """Show the events of one replication of a network."""
+    from metadsl.cli.trace import print_trace
+
+    print_trace(_compile(file, settings, seed), at, replication, start, rows, as_csv)

@@ -1,17 +1,20 @@
 """The body of `model network`: nodes and routes."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
-from metadsl.core import limits
+from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError
-from metadsl.core.expressions import Call, Entry, Name
+from metadsl.core.evaluation import BUILT_IN_CONSTANTS
+from metadsl.core.expressions import Call, Entry, ListValue, MapValue, Name
 from metadsl.core.scope import Scope
 from metadsl.language.shapes import Shape, bind_body, by_name, excuse, kind_named
 from metadsl.language.syntax import Broken, Declaration, RouteStatement, head_span
 from metadsl.simulation.network.checks import check_network
-from metadsl.simulation.network.description import Network, Route
+from metadsl.simulation.network.description import SHORTEST, Network, Route
 from metadsl.simulation.network.measures import NetworkOutputs
 from metadsl.simulation.network.model import NetworkModel
+from metadsl.simulation.network.node_values import node
 from metadsl.simulation.network.nodes import NODES
 from metadsl.simulation.network.vocabulary import SYSTEM, NetworkScope
 
@@ -24,7 +27,9 @@ def read_network(
     if len(declared) > limits.NODES.most:
         raise SpecError(f"this network is too large: {limits.NODES}", declaration.span)
     kinds = {name: found.keyword.name for name, found in declared.items()}
-    scope = NetworkScope(**vars(outer), kinds=kinds)
+    scope = NetworkScope(
+        **vars(outer), kinds=kinds, attributes=_attributes(declared.values(), outer)
+    )
     nodes, routes = [], []
     for name, found in declared.items():
         with scope.problems.collecting():
@@ -62,6 +67,21 @@ def _node_declarations(declaration: Declaration, scope: Scope) -> list[Declarati
     return found
 
 
+def _attributes(declarations: Iterable[Declaration], scope: Scope) -> tuple[str, ...]:
+    """Any node may read what any other sets, so the names are gathered first."""
+    names: dict[str, None] = {}
+    for statement in (statement for found in declarations for statement in found.statements):
+        match statement:
+            case Entry(Name("set"), value) if isinstance(
+                given := scope.look_through(value), MapValue
+            ):
+                names |= dict.fromkeys(entry.key.name for entry in given.entries)
+            case Broken():
+                excuse(statement, scope)
+    taken = {"now", *BUILT_IN_CONSTANTS, *scope.constants, *scope.region.names}
+    return tuple(name for name in names if name not in taken)
+
+
 def _routes(statement: RouteStatement, scope: NetworkScope) -> list[Route]:
     errors_before = scope.problems.error_count
     last = len(statement.stops) - 1
@@ -76,16 +96,30 @@ def _routes(statement: RouteStatement, scope: NetworkScope) -> list[Route]:
             condition = scope.resolver(draws=False).condition(statement.condition)
     if scope.problems.error_count > errors_before:
         raise SpecError()
-    *plain, (origin, target) = pairwise(map(str, statement.stops))
-    return [
-        *(Route(*hop, span=statement.span) for hop in plain),
-        Route(origin, target, probability, condition, span=statement.span),
+    stops = [
+        tuple(map(str, stop.positional if isinstance(stop, Call) else [stop]))
+        for stop in statement.stops
     ]
+    *plain, (origins, targets) = pairwise(stops)
+    return [
+        *(Route(start, ends, span=statement.span) for starts, ends in plain for start in starts),
+        *(Route(start, targets, probability, condition, span=statement.span) for start in origins),
+    ]
+
+
+def _check_choice(call: Call, scope: NetworkScope) -> None:
+    hint = f"write `{SHORTEST}(first, second)` to choose among stations"
+    if call.function.name != SHORTEST:
+        raise SpecError("expected the name of a node", call.span, hint)
+    if call.named or len(call.positional) < 2:
+        raise SpecError(f"`{SHORTEST}` takes two stations or more", call.span, hint)
+    readers.list_of(node("station"), distinct=True).read(ListValue(call.positional), scope)
 
 
 def _check_stop(stop: Name | Call, scope: NetworkScope, *, enters: bool, leaves: bool) -> None:
     if isinstance(stop, Call):
-        raise SpecError("expected the name of a node", stop.span)
+        _check_choice(stop, scope)
+        return
     kind = scope.kind_of(stop)
     if kind == "subsystem":
         raise SpecError(f"`{stop}` is a subsystem", stop.span, "route through one of its nodes")

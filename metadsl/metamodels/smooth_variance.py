@@ -110,6 +110,6 @@ def _fit(
         centre=centre @ axes,
         coefficients=shrunk[best] * evidence,
         coefficient_variances=shrunk[best],
-        level=level,
+        level=float(level),
         level_variance=1 / total,
     )

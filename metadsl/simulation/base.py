@@ -1,7 +1,7 @@
 """The seam between a model and the study. A simulator knows nothing of designs or storage."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
@@ -12,6 +12,8 @@ from metadsl.core.factors import Point, Region
 from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.simulation.tactics import Tactics
+
+ENGINES = ("auto", "compiled", "simpy")
 
 # No identifier starts with this, so an output never clashes with a factor or a response.
 _OUTPUT_MARK = "@"
@@ -57,16 +59,20 @@ class NamedOutputs:
         return None
 
 
-class Simulator(Protocol):
+class Simulator(ABC):
     """It must pickle, so that it can be sent to a worker."""
 
-    @property
-    def engine(self) -> str: ...
+    engine: ClassVar[str]
+    # Where replications are best run: threads suit code that releases the interpreter's lock.
+    runs_in: ClassVar[Literal["caller", "threads", "processes"]]
 
-    @property
-    def runs_in(self) -> Literal["caller", "processes"]:
-        """Where replications are best run."""
+    def prepare(self, announce: Callable[[str], None]) -> None:  # noqa: B027
+        """Do any slow set-up before the first replication, and tell the user of it."""
 
+    def cancel(self) -> None:  # noqa: B027
+        """Make the replications that other threads are running end soon."""
+
+    @abstractmethod
     def simulate(self, point: Point, replications: range, seed: int) -> Floats:
         """A row for each replication and a column for each output. Raises `RunError`."""
 
@@ -92,8 +98,9 @@ class Model(ABC):
 
     @abstractmethod
     def simulator(
-        self, region: Region, outputs: Sequence[Output], tactics: Tactics
-    ) -> Simulator: ...
+        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+    ) -> Simulator:
+        """`engine` matters only to a network."""
 
     def overloaded(self, region: Region, point: Point) -> tuple[str, ...]:
         """The queues that grow without bound at a point."""

@@ -87,12 +87,14 @@ class Lookup(Random):
 
 @dataclass(frozen=True)
 class Reading(Expression):
-    """Something that changes as a replication runs: `now`, a queue's length, a visit count."""
+    """Something that changes as a replication runs: `now`, a queue's length, an attribute."""
 
     quantity: str
     subject: str = ""
 
     def __str__(self) -> str:
+        if self.quantity == "attribute":
+            return self.subject
         if self.quantity == "visits":
             return f"visits({self.subject})"
         return ".".join(filter(None, (self.subject, self.quantity)))

@@ -88,23 +88,27 @@ def mean_of(node: Expression) -> float | None:
     return None
 
 
-def bounds_of(node: Expression) -> Range:
+def bounds_of(node: Expression, attributes: Mapping[str, Range] | None = None) -> Range:
     """Bounds on a fixed expression; they may be wider than its true range."""
     match node:
         case Number(value):
             return value, value
         case Lookup(values):
             return values[0], values[-1]
-        case Reading(quantity) if quantity != "attribute":
+        case Reading("attribute", name):
+            return (attributes or {}).get(name, _ANYTHING)
+        case Reading():
             return 0.0, math.inf
         case Draw():
-            ends = zip(*map(bounds_of, node.arguments), strict=True)
+            ends = zip(*(bounds_of(part, attributes) for part in node.arguments), strict=True)
             lowest, highest = (node.form.support(*arguments) for arguments in ends)
             return min(lowest[0], highest[0]), max(lowest[1], highest[1])
         case Operation() if is_condition(node):
             return 0.0, 1.0
         case Operation(name, operands):
-            low, high = _operation_bounds(name, [bounds_of(operand) for operand in operands])
+            low, high = _operation_bounds(
+                name, [bounds_of(operand, attributes) for operand in operands]
+            )
             return (low, high) if low <= high else _ANYTHING
     return _ANYTHING
 

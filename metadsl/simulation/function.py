@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -55,17 +54,20 @@ class FunctionModel(Model):
     def describe(self, region: Region) -> Iterable[str]:
         return (f"{name} = {expression}" for name, expression in self.definitions.items())
 
-    def simulator(self, region: Region, outputs: Sequence[Output], tactics: Tactics) -> Simulator:
+    def simulator(
+        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+    ) -> Simulator:
         return _FunctionSimulator(self.definitions, region, tuple(map(str, outputs)))
 
 
 @dataclass(frozen=True)
-class _FunctionSimulator:
+class _FunctionSimulator(Simulator):
+    engine = "function"
+    runs_in = "caller"
+
     definitions: Mapping[str, Expression]
     region: Region
     outputs: tuple[str, ...]
-    engine: str = "function"
-    runs_in: Literal["caller"] = "caller"
 
     def simulate(self, point: Point, replications: range, seed: int) -> Floats:
         key, values = point_key(seed, self.region.shown(point)), self.region.values(point)

@@ -72,9 +72,13 @@ def sample(draw: Draw, word: int, arguments: list[float]) -> float:
     except OverflowError:
         return math.inf
     if value != value:
-        given = draw.with_children([Number(argument) for argument in arguments])
-        raise SpecError(f"`{given}` is impossible", draw.span, f"it needs {draw.form.needs}")
+        raise impossible(draw, arguments)
     return value
+
+
+def impossible(draw: Draw, arguments: list[float]) -> SpecError:
+    given = draw.with_children([Number(argument) for argument in arguments])
+    return SpecError(f"`{given}` is impossible", draw.span, f"it needs {draw.form.needs}")
 
 
 def thunk(node: Expression, streams: Streams, leaf: Callable[[Expression], Thunk]) -> Thunk:

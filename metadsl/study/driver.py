@@ -3,13 +3,15 @@
 import hashlib
 import platform
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from metadsl.core.diagnostics import Diagnostic, RunError
+from metadsl.core.diagnostics import Diagnostic, RunError, SpecError, suggest
 from metadsl.core.version import __version__
 from metadsl.language.plan import DATA_DESIGN, Plan
+from metadsl.simulation.base import ENGINES
 from metadsl.simulation.data import DataModel
 from metadsl.study import folder as output_folder
 from metadsl.study.assembly import assemble
@@ -18,14 +20,16 @@ from metadsl.study.results import Results, RunRecord, SpecInfo
 from metadsl.study.runs_file import write_runs
 from metadsl.study.workers import Workers, worker_count
 
-_LIBRARIES = ("numpy", "scipy", "simpy")
+_LIBRARIES = ("numpy", "scipy", "numba", "simpy")
 
 
 @dataclass(frozen=True)
 class Options:
     """How to run. Nothing here changes the results."""
 
+    engine: str = "auto"
     workers: int | None = None
+    announce: Callable[[str], None] = lambda message: None
     progress: Progress = lambda design, done, most: None
 
 
@@ -41,8 +45,13 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRe
     """Carry the plan out, and write all but the reports into `folder`."""
     began = time.perf_counter()
     workers = worker_count(options.workers)
+    if options.engine not in ENGINES:
+        raise SpecError(
+            f"unknown engine `{options.engine}`",
+            hint=suggest(str(options.engine), ENGINES, "engines"),
+        )
     output_folder.prepare(folder, plan)
-    observed = _observe(plan, workers, options.progress)
+    observed = _observe(plan, workers, options)
     write_runs(folder / output_folder.RUNS, {name: e.runs for name, e in observed.designs.items()})
     results = assemble(plan, observed.designs)
     record = RunRecord(
@@ -73,13 +82,16 @@ def failure_of(results: Results, plan: Plan) -> RunError | None:
     )
 
 
-def _observe(plan: Plan, count: int, progress: Progress) -> _Observed:
+def _observe(plan: Plan, count: int, options: Options) -> _Observed:
     if isinstance(plan.model, DataModel):
         runs = plan.model.runs
         return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
-    simulator = plan.model.simulator(plan.region, plan.responses.outputs, plan.tactics)
+    simulator = plan.model.simulator(
+        plan.region, plan.responses.outputs, plan.tactics, options.engine
+    )
+    simulator.prepare(options.announce)
     with Workers(simulator, plan.seed, count) as workers:
-        laboratory = Laboratory(plan, workers, progress)
+        laboratory = Laboratory(plan, workers, options.progress)
         designs = {name: laboratory.explore(name) for name in plan.designs}
     return _Observed(designs, simulator.engine, workers.count, laboratory.simulated)
 

@@ -7,8 +7,8 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -19,9 +19,13 @@ from metadsl.core.evaluation import Floats
 from metadsl.core.factors import Point
 from metadsl.simulation.base import Simulator
 
-# Several blocks for each worker even out the load; a cap keeps the progress bar moving.
-_BLOCKS_PER_WORKER = 4
-_LARGEST_BLOCK = 50
+# A block is long enough to repay handing it over, and short enough to keep the progress bar moving.
+_BLOCK_SECONDS = 0.2
+_LARGEST_BLOCK = 10_000
+_SMALLEST_SHARE = 32
+_BLOCKS_PER_WORKER = 2
+
+_Timed = tuple[Floats, float]
 
 
 class Task(NamedTuple):
@@ -44,6 +48,7 @@ class Workers:
         self.simulator, self.seed = simulator, seed
         self.count = 1 if simulator.runs_in == "caller" else count
         self._pool: Executor | None = None
+        self._block_size = 1
 
     def __enter__(self) -> Self:
         return self
@@ -51,37 +56,52 @@ class Workers:
     def __exit__(
         self, kind: object, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        if self._pool is not None:
+        if isinstance(self._pool, ThreadPoolExecutor):
+            if error is not None:
+                self.simulator.cancel()
+            self._pool.shutdown(cancel_futures=True)
+        elif self._pool is not None:
             self._pool.shutdown(kill_workers=error is not None)  # type: ignore[call-arg]
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Floats]]:
         """Blocks of results in the tasks' order, so that even a failure is always the same one."""
-        total = sum(len(task.replications) for task in tasks)
-        size = min(math.ceil(total / (_BLOCKS_PER_WORKER * self.count)), _LARGEST_BLOCK)
-        blocks = (
-            Task(point, replications[start : start + size])
-            for point, replications in tasks
-            for start in range(0, len(replications), size)
-        )
-        if self.count == 1:
-            return ((block, self.simulator.simulate(*block, self.seed)) for block in blocks)
-        return self._in_processes(blocks)
-
-    def _in_processes(self, blocks: Iterable[Task]) -> Iterator[tuple[Task, Floats]]:
-        pending: deque[tuple[Task, Future[Floats]]] = deque()
+        pending: deque[tuple[Task, Future[_Timed]]] = deque()
         try:
-            for block in blocks:
+            for block in self._blocks(tasks):
+                # Even one thread is worth having: the caller can then be interrupted.
+                if self.count == 1 and self.simulator.runs_in != "threads":
+                    yield self._taken(block, _timed(self.simulator, block, self.seed))
+                    continue
                 pending.append((block, self._submit(block)))
                 if len(pending) > _BLOCKS_PER_WORKER * self.count:
                     done, future = pending.popleft()
-                    yield done, future.result()
+                    yield self._taken(done, future.result())
             for done, future in pending:
-                yield done, future.result()
+                yield self._taken(done, future.result())
         except BrokenExecutor:
             hint = "it may have run out of memory; try fewer workers or a shorter run"
             raise RunError("a worker process died", hint=hint) from None
 
-    def _submit(self, block: Task) -> Future[Floats]:
+    def _blocks(self, tasks: Sequence[Task]) -> Iterator[Task]:
+        left = sum(len(task.replications) for task in tasks)
+        for point, replications in tasks:
+            while replications:
+                # Blocks shrink towards the end, so that the workers finish together.
+                share = max(math.ceil(left / (2 * self.count)), self._block_size // _SMALLEST_SHARE)
+                block = replications[: min(self._block_size, share)]
+                replications, left = replications[len(block) :], left - len(block)
+                yield Task(point, block)
+
+    def _taken(self, block: Task, result: _Timed) -> tuple[Task, Floats]:
+        outputs, seconds = result
+        fitting = _BLOCK_SECONDS * len(outputs) / max(seconds, 1e-6)
+        self._block_size = max(1, min(int(fitting), _LARGEST_BLOCK))
+        return block, outputs
+
+    def _submit(self, block: Task) -> Future[_Timed]:
+        if self.simulator.runs_in == "threads":
+            self._pool = self._pool or ThreadPoolExecutor(self.count)
+            return self._pool.submit(_timed, self.simulator, block, self.seed)
         from loky import ProcessPoolExecutor
 
         with _interrupts_held():
@@ -89,7 +109,12 @@ class Workers:
                 self._pool = ProcessPoolExecutor(
                     self.count, initializer=_follow_parent, initargs=(os.getpid(),)
                 )
-            return self._pool.submit(self.simulator.simulate, *block, self.seed)
+            return self._pool.submit(_timed, self.simulator, block, self.seed)
+
+
+def _timed(simulator: Simulator, block: Task, seed: int) -> _Timed:
+    began = time.perf_counter()
+    return simulator.simulate(*block, seed), time.perf_counter() - began
 
 
 @contextmanager

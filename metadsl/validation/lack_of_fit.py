@@ -196,7 +196,7 @@ def _box(fit: Fit) -> _Ratio:
     scaled: Floats = fit.weights.values * fit.observations.variances
     shares = (1 - fit.leverages) * scaled
     expected = shares.sum()
-    numerator_df = expected**2 / (shares @ scaled)
+    numerator_df = float(expected**2 / (shares @ scaled))
     denominator_df = expected**2 / np.sum(shares**2 / (fit.observations.counts - 1))
     return _Ratio("Box's approximation", _misfit(fit) / expected, numerator_df, denominator_df)
 
@@ -218,6 +218,6 @@ def _bartlett(observations: Observations) -> float:
     variances, df = require_noise(observations)[replicated], observations.counts[replicated] - 1
     if len(df) < 2:
         return 1.0
-    statistic = df @ np.log(np.average(variances, weights=df) / variances)
+    statistic = float(df @ np.log(np.average(variances, weights=df) / variances))
     correction = 1 + (np.sum(1 / df) - 1 / df.sum()) / (3 * (len(df) - 1))
     return float(chdtrc(len(df) - 1, max(statistic, 0) / correction))

@@ -6,9 +6,10 @@ from metadsl.core.diagnostics import SpecError, listing
 from metadsl.core.expressions import names_in
 from metadsl.core.scope import Scope
 from metadsl.simulation.fixing import bounds_of, located, probed
-from metadsl.simulation.network.description import Network, check_shares, possible_targets
+from metadsl.simulation.network.attributes import check_attribute_times
+from metadsl.simulation.network.description import SHORTEST, Network, check_shares, possible_targets
 from metadsl.simulation.network.load import heaviest_loads
-from metadsl.simulation.network.nodes import Delay, Sink, Source, Station, Subsystem
+from metadsl.simulation.network.nodes import Passage, Sink, Source, Subsystem
 
 Links = Mapping[str, Iterable[str]]
 
@@ -24,10 +25,12 @@ def check_network(network: Network, scope: Scope) -> None:
     for source in network.all(Source):
         with scope.problems.collecting():
             _check_arrivals(source, scope)
+    _check_overflows(network, scope)
     reached = _check_reach(network, scope)
     if scope.problems.error_count == errors_before:
         with scope.problems.collecting():
             _check_exits(network, reached, scope)
+            check_attribute_times(network, scope)
             _warn_of_overload(network, scope)
 
 
@@ -55,19 +58,37 @@ def _check_routes(network: Network, name: str, scope: Scope) -> None:
 
 
 def _check_arrivals(source: Source, scope: Scope) -> None:
-    for here, place in probed(source.interarrival, scope.region):
+    for here, place in probed(source.gap, scope.region) if not source.limit else ():
         if bounds_of(here)[1] == 0:
             message = f"`{source.name}` would make entities without end at time 0{place}"
             raise SpecError(message, source.where("interarrival"), "the time must be above 0")
 
 
+def _check_overflows(network: Network, scope: Scope) -> None:
+    cleared: set[str] = set()
+    for start in network.nodes:
+        chain = [start]
+        while chain[-1] not in cleared and (onward := network.overflows(chain[-1])):
+            if onward[0] in chain:
+                circle = chain[chain.index(onward[0]) :]
+                message = f"the overflow of {listing(circle)} goes round in a circle"
+                hint = f"let the last drop or block; to share work, route to `{SHORTEST}(...)`"
+                scope.problems.error(message, network.nodes[chain[-1]].where("when_full"), hint)
+                break
+            chain += onward
+        cleared.update(chain)
+
+
 def _check_reach(network: Network, scope: Scope) -> set[str]:
-    links = {name: [route.target for route in found] for name, found in network.routes.items()}
+    links = {
+        name: [*network.overflows(name), *(target for route in found for target in route.targets)]
+        for name, found in network.routes.items()
+    }
     reached = reachable([source.name for source in network.all(Source)], links)
     for name, node in network.nodes.items():
         if name not in reached and not isinstance(node, Subsystem) and reached:
             scope.problems.warn(f"no entity can reach `{name}`", node.span, "add a route to it")
-        if name in reached and isinstance(node, Source | Delay | Station) and not links[name]:
+        if name in reached and isinstance(node, Passage) and not network.routes[name]:
             scope.problems.error(f"no route leaves `{name}`", node.span, f"add `{name} -> ...`")
     return reached
 
@@ -85,7 +106,8 @@ def _check_exits(network: Network, reached: set[str], scope: Scope) -> None:
         for name, targets in links.items():
             for target in targets:
                 backwards[target].append(name)
-        entered = reachable([source.name for source in network.all(Source)], links)
+        inward = {name: [*targets, *network.overflows(name)] for name, targets in links.items()}
+        entered = reachable([source.name for source in network.all(Source)], inward)
         stuck = entered - reachable([sink.name for sink in network.all(Sink)], backwards)
         if trapped := [name for name in links if name in stuck and backwards[name]] or sorted(
             stuck

@@ -7,18 +7,20 @@ from typing import TypeVar
 from metadsl.core.diagnostics import Span, SpecError
 from metadsl.core.expressions import Expression, Number
 from metadsl.simulation.fixing import fixed
-from metadsl.simulation.network.nodes import Node
+from metadsl.simulation.network.nodes import Node, Station
 
 N = TypeVar("N", bound=Node)
 
 # 0.7 + 0.2 + 0.1 is not exactly 1 in floating point.
 SHARE_TOLERANCE = 1e-9
+SHORTEST = "shortest_queue"
 
 
 @dataclass(frozen=True)
 class Route:
     origin: str
-    target: str
+    # Of several, an entity takes the one with the shortest queue.
+    targets: tuple[str, ...]
     probability: Expression | None = None
     condition: Expression | None = None
     span: Span | None = field(default=None, compare=False, kw_only=True)
@@ -36,7 +38,8 @@ class Route:
 
     def __str__(self) -> str:
         guard = f" {'with' if self.probability else 'if'} {self.guard}" if self.guard else ""
-        return f"{self.origin} -> {self.target}{guard}"
+        listed = ", ".join(self.targets)
+        return f"{self.origin} -> {f'{SHORTEST}({listed})' if self.targets[1:] else listed}{guard}"
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,11 @@ class Network:
 
     def all(self, kind: type[N]) -> list[N]:
         return [node for node in self.nodes.values() if isinstance(node, kind)]
+
+    def overflows(self, name: str) -> list[str]:
+        """Where a node sends those that it has no room for: one place or none."""
+        node = self.nodes[name]
+        return [node.overflow] if isinstance(node, Station) and node.overflow else []
 
     def expressions(self) -> Iterator[Expression]:
         for name, node in self.nodes.items():
@@ -97,7 +105,7 @@ def possible_targets(routes: Sequence[Route]) -> Iterator[str]:
         guard = route.guard
         if isinstance(guard, Number) and guard.value <= 0:
             continue
-        yield route.target
+        yield from route.targets
         if isinstance(guard, Number) or guard is None:
             left -= guard.value if guard else 1.0
         if left <= SHARE_TOLERANCE:

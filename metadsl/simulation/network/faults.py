@@ -6,13 +6,30 @@ from metadsl.core import limits
 from metadsl.core.diagnostics import SpecError, listing
 from metadsl.core.expressions import number_text
 from metadsl.simulation.network.description import Network, Route
-from metadsl.simulation.network.nodes import Node
+from metadsl.simulation.network.measures import Measure
+from metadsl.simulation.network.nodes import Node, Passage
 
 
 def bad_time(node: Node, setting: str, value: float) -> SpecError:
     message = f"the `{setting}` of `{node.name}` came out as {value:.6g}"
     hint = "a time must be a finite number, 0 or more; it is never clipped"
     return SpecError(message, node.where(setting), hint)
+
+
+def bad_batch(source: Node, value: float) -> SpecError:
+    message = f"the `batch` of `{source.name}` came out as {number_text(value)}"
+    return SpecError(message, source.where("batch"), f"it must be a whole number; {limits.BATCH}")
+
+
+def no_number(node: Node, setting: str) -> SpecError:
+    """`setting` is `discipline` or the name of an attribute."""
+    assigned = node.assignments if isinstance(node, Passage) else {}
+    what, span = (
+        (f"`{setting}`", assigned[setting].span)
+        if setting in assigned
+        else ("priority", node.where(setting))
+    )
+    return SpecError(f"an entity's {what} at `{node.name}` came out as no number", span)
 
 
 def bad_guard(route: Route, value: float) -> SpecError:
@@ -38,7 +55,26 @@ def starved(network: Network, losing: Iterable[str], holding: Iterable[str]) -> 
     places = [("lost at", sorted(losing)), ("held in", sorted(holding))]
     fates = " and ".join(f"{fate} {listing(names)}" for fate, names in places if names)
     hint = f"if so few are meant to, give the length as a time; {limits.EVENTS_WITHOUT_EXIT}"
-    return SpecError(f"no entity reaches a sink: they are {fates}", network.span, hint)
+    return SpecError(
+        f"no entity reaches a sink: they are {fates or 'never made'}", network.span, hint
+    )
+
+
+def dried_up(network: Network) -> SpecError:
+    hint = "shorten the warm-up, or raise their `limit`"
+    return SpecError("the sources ran out before the warm-up was over", network.span, hint)
+
+
+def deadlock(network: Network, names: Iterable[str], now: float) -> SpecError:
+    stations = sorted(names)
+    message = f"deadlock at time {now:.6g}: {listing(stations)} are full and block each other"
+    hint = "give one of them an unlimited queue, or a `when_full` other than `block`"
+    return SpecError(message, network.nodes[stations[0]].where("when_full"), hint)
+
+
+def too_many_values(measure: Measure) -> SpecError:
+    hint = f"use more replications and shorter ones; {limits.QUANTILE_VALUES}"
+    return SpecError(f"`{measure}` has too many values to keep", measure.span, hint)
 
 
 def crowded(network: Network, fullest: str) -> SpecError:

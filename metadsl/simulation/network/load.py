@@ -5,6 +5,7 @@ no simple mean) is counted as none. So a load found here is real, though one may
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from metadsl.core.diagnostics import SpecError
@@ -13,6 +14,8 @@ from metadsl.core.factors import Point, Region
 from metadsl.simulation.fixing import located, mean_of
 from metadsl.simulation.network.description import Network, Route
 from metadsl.simulation.network.nodes import Node, Source, Station
+from metadsl.simulation.network.schedules import Piecewise
+from metadsl.simulation.scalar import apply
 
 _FULL = 1 - 1e-9
 _MOST_SWEEPS = 400
@@ -28,7 +31,7 @@ def overloads(network: Network) -> dict[str, float]:
 def heaviest_loads(network: Network, region: Region) -> dict[str, tuple[float, str]]:
     """For each station that is overloaded somewhere, its worst load and words for where."""
     used = set().union(*map(names_in, network.expressions()))
-    if all(station.queue for station in network.all(Station)):
+    if not any(map(_is_unbounded, network.all(Station))):
         return {}
     found: dict[Point, dict[str, float]] = {}
 
@@ -64,16 +67,33 @@ def heaviest_loads(network: Network, region: Region) -> dict[str, tuple[float, s
 
 
 def arrival_rate(source: Source) -> float:
-    gap = mean_of(source.interarrival)
-    return 1 / gap if gap and gap > 0 else 0.0
+    """In the long run, were it to have no limit; 0 if that is unknown."""
+    batch = mean_of(source.batch) or 0.0
+    if source.rate:
+        return batch * Piecewise.of(source.rate).long_run_mean()
+    gap = mean_of(source.gap)
+    return batch / gap if gap and gap > 0 else 0.0
+
+
+def _is_unbounded(station: Station) -> bool:
+    return station.queue is None and station.patience is None
+
+
+def _capacity(station: Station) -> float:
+    """The entities that it can serve in a unit of time; infinite if that is unknown."""
+    service, servers = mean_of(station.service), station.shifts.long_run_mean()
+    if station.uptime and station.repair:
+        up, down = mean_of(station.uptime), mean_of(station.repair)
+        servers *= up / (up + down) if up and down and 0 < up + down < math.inf else 1.0
+    return servers / service if service and service > 0 else math.inf
 
 
 def _loads(network: Network) -> dict[str, float]:
     inflow = _inflows(network)
     return {
-        station.name: inflow[station.name] * (mean_of(station.service) or 0) / station.server_count
+        station.name: apply("/", inflow[station.name], _capacity(station))
         for station in network.all(Station)
-        if station.queue is None
+        if _is_unbounded(station) and inflow[station.name]
     }
 
 
@@ -81,7 +101,12 @@ def _inflows(network: Network) -> dict[str, float]:
     """Push flow along the routes until it settles; it only ever rises towards the solution."""
     inflow = dict.fromkeys(network.nodes, 0.0)
     passed_on = dict.fromkeys(network.nodes, 0.0)
-    shares = {name: list(_shares(routes)) for name, routes in network.routes.items()}
+    feeds = Counter(
+        name for routes in network.routes.values() for r in routes for name in r.targets
+    )
+    shares = {
+        name: list(_shares(network, routes, feeds)) for name, routes in network.routes.items()
+    }
     pending = dict.fromkeys(source.name for source in network.all(Source))
     for _ in range(_MOST_SWEEPS * len(network.nodes)):
         if not pending:
@@ -97,7 +122,9 @@ def _inflows(network: Network) -> dict[str, float]:
     return inflow
 
 
-def _shares(routes: Sequence[Route]) -> Iterator[tuple[str, float]]:
+def _shares(
+    network: Network, routes: Sequence[Route], feeds: Counter[str]
+) -> Iterator[tuple[str, float]]:
     left = 1.0
     for route in routes:
         guard = route.guard or Number(1.0)
@@ -105,22 +132,30 @@ def _shares(routes: Sequence[Route]) -> Iterator[tuple[str, float]]:
             return
         share = min(guard.value, left)
         left -= share
-        yield route.target, share
+        if len(route.targets) == 1:
+            yield route.targets[0], share
+            continue
+        # Stations that share one stream by their queues are overloaded together or not at all.
+        pool = [node for name in route.targets if isinstance(node := network.nodes[name], Station)]
+        total = sum(map(_capacity, pool))
+        if 0 < total < math.inf and all(_is_unbounded(s) and feeds[s.name] == 1 for s in pool):
+            yield from ((station.name, share * _capacity(station) / total) for station in pool)
 
 
 def _outflow(node: Node, inflow: float) -> float:
     if isinstance(node, Source):
-        return arrival_rate(node)
+        return 0.0 if node.limit else arrival_rate(node)
     if not isinstance(node, Station):
         return inflow
-    service = mean_of(node.service)
-    if service is None:
+    capacity = _capacity(node)
+    if mean_of(node.service) is None or node.patience or not capacity:
         return 0.0
-    if service <= 0 or not math.isfinite(inflow * service):
-        return inflow if service <= 0 else 0.0
     if node.queue is None:
-        return min(inflow, node.server_count / service)
-    return inflow * (1 - _loss_chance(inflow * service, node.server_count, node.places))
+        return min(inflow, capacity)
+    offered = inflow / capacity * node.most_servers
+    if not math.isfinite(offered):
+        return 0.0
+    return inflow * (1 - _loss_chance(offered, node.most_servers, node.places))
 
 
 def _loss_chance(offered: float, servers: int, places: float) -> float:

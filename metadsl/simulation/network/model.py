@@ -2,25 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
 
 from metadsl.core import limits
-from metadsl.core.diagnostics import RunError, SpecError
-from metadsl.core.evaluation import Floats
+from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import Expression, Number, names_in
 from metadsl.core.factors import Point, Region
 from metadsl.core.scope import Scope
 from metadsl.simulation.base import Model, Output, Simulator
 from metadsl.simulation.draws import is_random
-from metadsl.simulation.fixing import located, mean_of, probed
+from metadsl.simulation.fixing import mean_of, probed
 from metadsl.simulation.network.description import Network
-from metadsl.simulation.network.load import overloads
+from metadsl.simulation.network.load import arrival_rate, overloads
 from metadsl.simulation.network.measures import Measure
 from metadsl.simulation.network.nodes import Source
-from metadsl.simulation.streams import Streams, point_key
-from metadsl.simulation.tactics import Tactics, Time
+from metadsl.simulation.tactics import Entities, Tactics, Time
 
 
 @dataclass(frozen=True)
@@ -32,6 +27,7 @@ class NetworkModel(Model):
     @property
     def deterministic(self) -> bool:
         by_chance = any(r.probability for found in self.network.routes.values() for r in found)
+        by_chance = by_chance or any(source.rate for source in self.network.all(Source))
         return not by_chance and not any(map(is_random, self.network.expressions()))
 
     @property
@@ -39,23 +35,21 @@ class NetworkModel(Model):
         return set().union(*map(names_in, self.network.expressions()))
 
     def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
-        if tactics.length is None:
+        sources = self.network.all(Source)
+        if tactics.length is None and not all(source.limit for source in sources):
             hint = "write `simulate { length = entities(1000) }`, or `length = time(480)`"
             scope.problems.error(
                 "a network needs a run length", tactics.span or self.network.span, hint
             )
+        wanted = 0
         for name in ("warmup", "length"):
-            if isinstance(stretch := getattr(tactics, name), Time):
-                with scope.problems.collecting(tactics.where(name)):
-                    self._check_entity_count(stretch.duration, scope.region)
-
-    def _check_entity_count(self, duration: float, region: Region) -> None:
-        for source in self.network.all(Source):
-            for here, place in probed(source.interarrival, region):
-                gap = mean_of(here)
-                if gap and duration / gap > limits.RUN_ENTITIES.most:
-                    made = f"`{source.name}` would make about {duration / gap:.2g} entities{place}"
-                    raise SpecError(f"{made}; {limits.RUN_ENTITIES}")
+            with scope.problems.collecting(tactics.where(name)):
+                match getattr(tactics, name):
+                    case Time(duration=duration):
+                        _check_entities_made(sources, duration, scope.region)
+                    case Entities(count=count):
+                        wanted += count
+                        _check_entities_wanted(sources, wanted, scope.region)
 
     def describe(self, region: Region) -> Iterator[str]:
         for node in self.network.nodes.values():
@@ -68,12 +62,39 @@ class NetworkModel(Model):
         for routes in self.network.routes.values():
             yield from map(str, routes)
 
-    def simulator(self, region: Region, outputs: Sequence[Output], tactics: Tactics) -> Simulator:
+    def simulator(
+        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+    ) -> Simulator:
+        from metadsl.simulation.network.simulators import CompiledSimulator, SimpySimulator
+
+        kind = SimpySimulator if engine == SimpySimulator.engine else CompiledSimulator
         measures = tuple(output for output in outputs if isinstance(output, Measure))
-        return _SimpySimulator(self.network, region, measures, tactics)
+        return kind(self.network, region, measures, tactics)
 
     def overloaded(self, region: Region, point: Point) -> tuple[str, ...]:
         return tuple(overloads(self.network.at(region.values(point))))
+
+
+def _check_entities_made(sources: list[Source], duration: float, region: Region) -> None:
+    for source in (source for source in sources if not source.limit):
+        used = set().union(*map(names_in, source.expressions.values()))
+        for point in region.probes(used):
+            made = duration * arrival_rate(source.at(region.values(point)))
+            if made > limits.RUN_ENTITIES.most:
+                message = f"`{source.name}` would make about {made:.2g} entities"
+                raise SpecError(f"{message}{region.at(point, used)}; {limits.RUN_ENTITIES}")
+
+
+def _check_entities_wanted(sources: list[Source], wanted: int, region: Region) -> None:
+    if not all(source.limit for source in sources):
+        return
+    used = set().union(*(names_in(source.limit) for source in sources if source.limit))
+    for point in region.probes(used):
+        made = sum(source.at(region.values(point)).most_entities for source in sources)
+        if made < wanted:
+            message = f"the run waits for {wanted:,} entities, but the sources make {made:,}"
+            hint = "with no `length`, a run goes on until its last entity has left"
+            raise SpecError(message + region.at(point, used), hint=hint)
 
 
 def _implied_mean(time: Expression, region: Region) -> str:
@@ -83,29 +104,3 @@ def _implied_mean(time: Expression, region: Region) -> str:
         return ""
     low, high = f"{min(known):.6g}", f"{max(known):.6g}"
     return f" (mean {low})" if low == high else f" (mean {low} to {high})"
-
-
-@dataclass(frozen=True)
-class _SimpySimulator:
-    network: Network
-    region: Region
-    measures: tuple[Measure, ...]
-    tactics: Tactics
-    engine: str = "simpy"
-    runs_in: Literal["processes"] = "processes"
-
-    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
-        from metadsl.simulation.network.reference.run import Run
-
-        key, values = point_key(seed, self.region.shown(point)), self.region.values(point)
-        rows, number = np.empty((len(replications), len(self.measures))), replications.start
-        try:
-            network = self.network.at(values)
-            measures = [measure.at(values) for measure in self.measures]
-            for row, number in enumerate(replications):
-                rows[row] = Run(network, Streams(key, number)).measure(self.tactics, measures)
-        except SpecError as error:
-            suffix = f" (replication {number + 1}, seed {seed})"
-            error = located(error, self.region, point, suffix=suffix)
-            raise RunError.of(error.diagnostics) from None
-        return rows

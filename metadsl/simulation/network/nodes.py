@@ -1,77 +1,30 @@
-"""The kinds of node and their settings."""
+"""The kinds of node and their settings. The properties are for a node that has been fixed."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError
-from metadsl.core.expressions import Expression, Number, number_text
-from metadsl.core.limits import Limit
+from metadsl.core.expressions import Boolean, Expression, MapValue, Number, walk
 from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, Reader, setting
-from metadsl.simulation.draws import with_streams
-from metadsl.simulation.fixing import bounds_of, fixed, probed
-from metadsl.simulation.network.vocabulary import network_scope
+from metadsl.simulation.draws import Draw, with_streams
+from metadsl.simulation.fixing import fixed
+from metadsl.simulation.network import node_values as values
+from metadsl.simulation.network.disciplines import DISCIPLINE, FIFO, Discipline
+from metadsl.simulation.network.node_values import BLOCK as BLOCK
+from metadsl.simulation.network.node_values import DROP as DROP
+from metadsl.simulation.network.schedules import Piecewise
+from metadsl.simulation.network.steps import Step
 
-_WHOLE_TOLERANCE = 1e-9
-
-
-def _time(*, entity: bool) -> Reader[Expression]:
-    def read(value: Expression, scope: Scope) -> Expression:
-        expression = network_scope(scope).resolver(entity=entity).number(value)
-        risky = None
-        for here, place in probed(expression, scope.region):
-            low, high = bounds_of(here)
-            if high < 0 or (isinstance(here, Number) and not math.isfinite(high)):
-                found = number_text(high) if low == high or high != high else "always negative"
-                hint = "a time must be a finite number, 0 or more"
-                raise SpecError(f"this time is {found}{place}", value.span, hint)
-            if low < 0 and risky is None:
-                risky = place
-        if risky is not None:
-            hint = "a negative time stops the run; bound it, as in `normal(..., min = 0)`"
-            scope.problems.warn(f"this time can be negative{risky}", value.span, hint)
-        return expression
-
-    return Reader("a time: a distribution or any expression", read)
-
-
-def whole_value(here: Expression, least: int, limit: Limit, place: str = "") -> int:
-    """The value of a fixed expression that counts something."""
-    assert isinstance(here, Number), "a count depends on the factors alone"
-    value = here.value
-    if not math.isfinite(value) or abs(value - round(value)) > _WHOLE_TOLERANCE or value < least:
-        message = f"expected a whole number from {least}, found {number_text(value)}{place}"
-        hint = "give the factor `{ type = integer }`, or use `round`" if place else None
-        raise SpecError(message, here.span, hint)
-    if value > limit.most:
-        raise SpecError(f"{number_text(value)} is too many{place}: {limit}", here.span)
-    return round(value)
-
-
-def _count(least: int, limit: Limit) -> Reader[Expression]:
-    def read(value: Expression, scope: Scope) -> Expression:
-        expression = Resolver(scope).number(value)
-        for here, place in probed(expression, scope.region):
-            whole_value(here, least, limit, place)
-        return expression
-
-    return Reader(f"a whole number from {least}; it may depend on the factors", read)
-
-
-def _node(*kinds: str) -> Reader[str]:
-    def read(value: Expression, scope: Scope) -> str:
-        name = readers.NAME.read(value, scope)
-        network_scope(scope).kind_of(name, *kinds)
-        return name.name
-
-    return Reader(f"the name of a {' or '.join(kinds)}", read)
-
-
-TIME = _time(entity=True)
+_TIME, _OWN_TIME = values.time(entity=True), values.time(entity=False)
+_CONDITION = Reader(
+    "`true`, `false` or a condition on the factors", lambda v, scope: Resolver(scope).condition(v)
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,66 +36,159 @@ class Node(Block):
 
     @property
     def expressions(self) -> dict[str, Expression]:
-        return {key: value for key, value in vars(self).items() if isinstance(value, Expression)}
+        found = ((key, getattr(self, key)) for key in self.__dataclass_fields__)
+        return {key: value for key, value in found if isinstance(value, Expression)}
 
     def checked(self, scope: Scope) -> Self:
         named = {k: with_streams(v, f"{self.name}.{k}") for k, v in self.expressions.items()}
         return self._with(named)
 
-    def at(self, values: Mapping[str, float]) -> Self:
+    def at(self, factors: Mapping[str, float]) -> Self:
         """The node with its factors fixed."""
-        return self._with({key: fixed(value, values) for key, value in self.expressions.items()})
+        return self._with({key: fixed(value, factors) for key, value in self.expressions.items()})
 
     def _with(self, changes: Mapping[str, Any]) -> Self:
         return replace(self, **changes)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source(Node):
+class Passage(Node):
+    """A node that entities leave."""
+
+    set: Expression | None = setting(
+        values.ASSIGNMENTS, "attributes given to an entity as it leaves, in this order", None
+    )
+
+    @property
+    def assignments(self) -> dict[str, Expression]:
+        entries = self.set.entries if isinstance(self.set, MapValue) else ()
+        return {entry.key.name: entry.value for entry in entries}
+
+    def checked(self, scope: Scope) -> Self:
+        named = [with_streams(v, f"{self.name}.set.{k}") for k, v in self.assignments.items()]
+        return replace(super().checked(scope), set=self.set and self.set.with_children(named))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Passage):
     """Where entities come from. The first comes after one `interarrival` time."""
 
     kind = "source"
     times = ("interarrival",)
 
-    interarrival: Expression = setting(_time(entity=False), "the time between arrivals")
+    interarrival: Expression | None = setting(_OWN_TIME, "the time between arrivals", None)
+    rate: Expression | None = setting(
+        values.RATE, "Poisson arrivals in each unit of time, in place of `interarrival`", None
+    )
+    batch: Expression = setting(values.BATCH, "how many entities come at once", Number(1))
+    limit: Expression | None = setting(
+        values.count(0, limits.RUN_ENTITIES), "how many it makes in all; no end if absent", None
+    )
+
+    def checked(self, scope: Scope) -> Self:
+        if (self.interarrival is None) == (self.rate is None):
+            hint = "`interarrival` is the time between arrivals; `rate` gives Poisson arrivals"
+            raise SpecError("`source` needs either `interarrival` or `rate`", self.span, hint)
+        return super().checked(scope)
+
+    @property
+    def gap(self) -> Expression:
+        """The time between arrivals; with a `rate`, on a clock that runs at that rate."""
+        return self.interarrival or Draw(0, (Number(1.0),), stream=f"{self.name}.interarrival")
+
+    @property
+    def rate_steps(self) -> list[Step]:
+        return Piecewise.of(self.rate or Number(0)).steps()
+
+    @property
+    def most_entities(self) -> float:
+        return _count_or_infinity(self.limit)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delay(Node):
+class Delay(Passage):
     """Holds each entity for a time, with room for all."""
 
     kind = "delay"
     times = ("time",)
 
-    time: Expression = setting(TIME, "how long an entity stays")
+    time: Expression = setting(_TIME, "how long an entity stays")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Station(Node):
+class Station(Passage):
     """Servers that share one queue."""
 
     kind = "station"
-    times = ("service",)
+    times = ("service", "patience", "uptime", "repair")
 
-    service: Expression = setting(TIME, "the time to serve an entity, drawn as it joins")
-    servers: Expression = setting(_count(1, limits.SERVERS), "how many serve at once", Number(1))
+    service: Expression = setting(_TIME, "the time to serve an entity, drawn as it joins")
+    servers: Expression = setting(values.SERVERS, "how many serve at once", Number(1))
     queue: Expression | None = setting(
-        _count(0, limits.RUN_ENTITIES),
+        values.count(0, limits.RUN_ENTITIES),
         "waiting places, not counting those in service; unlimited if absent",
         None,
     )
     when_full: str = setting(
-        readers.word("drop"), "what becomes of an entity with no place", "drop"
+        values.WHEN_FULL, "an entity with no place is lost, waits where it is, or goes there", DROP
     )
-    discipline: str = setting(readers.word("fifo"), "the order of service", "fifo")
+    discipline: Expression = setting(DISCIPLINE, "the order of service", Discipline())
+    preempt: Expression = setting(
+        _CONDITION, "whether one that ranks higher interrupts a service", Boolean(False)
+    )
+    patience: Expression | None = setting(_TIME, "how long an entity waits before it leaves", None)
+    uptime: Expression | None = setting(_OWN_TIME, "clock time from a repair to a breakdown", None)
+    repair: Expression | None = setting(_OWN_TIME, "how long all its servers then stand", None)
 
-    @property
-    def server_count(self) -> int:
-        return whole_value(self.servers, 1, limits.SERVERS)
+    def checked(self, scope: Scope) -> Self:
+        if (self.uptime is None) != (self.repair is None):
+            given = "uptime" if self.uptime else "repair"
+            raise SpecError("a breakdown needs both `uptime` and `repair`", self.where(given))
+        if self.when_full != DROP and self.queue is None:
+            message = f"`{self.name}` is never full, so `when_full` has no effect"
+            scope.problems.warn(message, self.where("when_full"), "set `queue`")
+        rules = {node.rule for node in walk(self.discipline) if isinstance(node, Discipline)}
+        if self.preempt != Boolean(False) and rules == {FIFO}:
+            message = "nobody outranks anyone under `fifo`, so `preempt` has no effect"
+            scope.problems.warn(message, self.where("preempt"), "set `discipline`")
+        return super().checked(scope)
 
-    @property
+    @cached_property
+    def shifts(self) -> Piecewise:
+        return values.shifts_of(self.servers)
+
+    @cached_property
+    def server_steps(self) -> list[Step]:
+        return self.shifts.steps()
+
+    @cached_property
+    def most_servers(self) -> int:
+        return int(max(step.value for step in self.server_steps))
+
+    @cached_property
     def places(self) -> float:
-        return math.inf if self.queue is None else whole_value(self.queue, 0, limits.RUN_ENTITIES)
+        return _count_or_infinity(self.queue)
+
+    @property
+    def order(self) -> Discipline:
+        if not isinstance(self.discipline, Discipline):
+            raise SpecError(
+                "this condition compares something that is no number", self.discipline.span
+            )
+        return self.discipline
+
+    @cached_property
+    def preempts(self) -> bool:
+        return self.preempt == Number(1) and self.order.rule != FIFO
+
+    @property
+    def overflow(self) -> str | None:
+        return None if self.when_full in (DROP, BLOCK) else self.when_full
+
+    @property
+    def can_deadlock(self) -> bool:
+        """A queue that entities give up on always makes room in the end."""
+        return not (self.patience and self.places)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,8 +205,12 @@ class Subsystem(Node):
     kind = "subsystem"
 
     nodes: tuple[str, ...] = setting(
-        readers.list_of(_node("station", "delay"), distinct=True), "the nodes inside it"
+        readers.list_of(values.node("station", "delay"), distinct=True), "the nodes inside it"
     )
+
+
+def _count_or_infinity(here: Expression | None) -> float:
+    return math.inf if here is None else values.whole_value(here, 0, limits.RUN_ENTITIES)
 
 
 NODES: dict[str, type[Node]] = {

@@ -1,14 +1,11 @@
-"""The order of events that fall at the same time."""
+"""The order of events that fall at the same time.
 
-from enum import IntEnum
+The lowest rank goes first, and within a rank the event that was scheduled first. Whatever frees a
+place comes before whatever wants one, so an entity that arrives just as a place frees up gets it.
+"""
 
+SERVICE_END, REPAIR, SHIFT, FAILURE, PATIENCE, DELAY_END, ARRIVAL = range(7)
 
-class Rank(IntEnum):
-    """The lowest rank goes first, and within a rank the event that was scheduled first.
-
-    Departures come before arrivals, so an entity that arrives just as a place frees up gets it.
-    """
-
-    SERVICE_END = 1
-    DELAY_END = 2
-    ARRIVAL = 3
+# A large batch may rightly pass through several nodes in no time, so each entity inside raises
+# the limit on events at one instant by this much.
+EVENTS_EACH = 20

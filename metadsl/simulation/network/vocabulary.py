@@ -16,6 +16,8 @@ SYSTEM = "system"
 class NetworkScope(Scope):
     # The kind of each node, by name.
     kinds: dict[str, str] = field(default_factory=dict)
+    # The names that some node's `set` gives a value.
+    attributes: tuple[str, ...] = ()
 
     def kind_of(self, name: Name, *allowed: str) -> str:
         if name.name not in self.kinds:
@@ -35,13 +37,20 @@ class NetworkScope(Scope):
                 raise SpecError("a route cannot draw from a distribution", node.span, hint)
             return read_draw(node, resolver) or self._reading(node, entity)
 
-        words = ("now", *["visits"] * entity, *DISTRIBUTIONS * draws)
+        words = ("now", *["visits", *self.attributes] * entity, *DISTRIBUTIONS * draws)
         return Resolver(self, extension=extension, extra_words=words)
 
     def _reading(self, node: Expression, entity: bool) -> Reading | None:
         match node:
             case Name("now") if "now" not in self.constants and not self.region.named("now"):
                 return Reading("now", span=node.span)
+            case Name(name) if name in self.attributes:
+                if not entity:
+                    raise SpecError(f"there is no entity here to have a `{name}`", node.span)
+                return Reading("attribute", name, span=node.span)
+            case Call(Name("piecewise")):
+                hint = "elsewhere, write `where(now < 480, a, b)`"
+                raise SpecError("`piecewise` is for `rate` and `servers`", node.span, hint)
             case Call(Name("visits"), (Name() as visited,), ()):
                 if not entity:
                     raise SpecError("there is no entity here to have made visits", node.span)

@@ -1,128 +1,117 @@
-"""One replication: the clock, the routes, the warm-up and the measures."""
+"""One replication: the clock, the warm-up and the measures."""
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import simpy
-from simpy.events import EventPriority
 
 from metadsl.core import limits
 from metadsl.core.expressions import Expression
 from metadsl.simulation.draws import Reading
-from metadsl.simulation.network import faults, summaries
-from metadsl.simulation.network.description import SHARE_TOLERANCE, Network
-from metadsl.simulation.network.measures import Measure
-from metadsl.simulation.network.nodes import Node
-from metadsl.simulation.network.reference.places import (
-    Entity,
-    Level,
-    Place,
-    Source,
-    Station,
-    Subsystem,
-    place_for,
-)
-from metadsl.simulation.network.ties import Rank
+from metadsl.simulation.network import faults, nodes
+from metadsl.simulation.network.description import Network
+from metadsl.simulation.network.measures import OVER_ENTITIES, Measure
+from metadsl.simulation.network.reference.clock import Timer
+from metadsl.simulation.network.reference.places import Delay, Entity, Place, Sink, Source
+from metadsl.simulation.network.reference.router import Router
+from metadsl.simulation.network.reference.series import Series
+from metadsl.simulation.network.reference.station import Station
+from metadsl.simulation.network.tallies import ratio
+from metadsl.simulation.network.ties import EVENTS_EACH
 from metadsl.simulation.network.vocabulary import SYSTEM
 from metadsl.simulation.scalar import Thunk, thunk
-from metadsl.simulation.streams import Streams, unit
+from metadsl.simulation.streams import Streams
 from metadsl.simulation.tactics import Entities, Tactics, Time
 
+_PLACES: dict[str, Callable[..., Place]] = {
+    "source": Source,
+    "delay": Delay,
+    "station": Station,
+    "sink": Sink,
+}
 
-class _Happening(simpy.Event):
-    """SimPy's own `Timeout`, but with a priority."""
 
-    def __init__(self, environment: simpy.Environment, delay: float, rank: Rank) -> None:
-        super().__init__(environment)
-        self._ok, self._value = True, None
-        environment.schedule(self, EventPriority(rank), delay)
+class Listener(Protocol):
+    def __call__(
+        self,
+        time: float,
+        event: str,
+        place: Place | None,
+        entity: Entity | None,
+        details: dict[str, object],
+    ) -> None: ...
 
 
 class Run:
-    def __init__(self, network: Network, streams: Streams) -> None:
-        self.network, self.streams = network, streams
-        self.environment = simpy.Environment(0.0)
-        self.now = self.began = 0.0
-        self.inside = Level()
-        self.finished = 0
-        self.events_at_this_instant = self.events_since_an_exit = 0
-        self.stuck_in: set[str] = set()
-        self.places = {name: place_for(node, self) for name, node in network.nodes.items()}
-        self.subsystems = [place for place in self.places.values() if isinstance(place, Subsystem)]
-        self.guards = {
-            name: [self.thunk(route.guard) if route.guard else None for route in routes]
-            for name, routes in network.routes.items()
+    def __init__(
+        self,
+        network: Network,
+        streams: Streams,
+        measures: Sequence[Measure],
+        listener: Listener | None = None,
+    ) -> None:
+        self.network, self.streams, self._measures, self._listener = (
+            network,
+            streams,
+            measures,
+            listener,
+        )
+        self._environment = simpy.Environment(0.0)
+        self.now = self._began = 0.0
+        self.live_sources = self._inside = self._created = self._finished = 0
+        self._events_at_this_instant = self._events_since_an_exit = 0
+        self._active_at_this_instant: set[str] = set()
+        self._series: dict[tuple[str, str], Series] = {}
+        self._inside_series = self.series(SYSTEM, "entities")
+        self.places = {
+            name: _PLACES[node.kind](node, self)
+            for name, node in network.nodes.items()
+            if node.kind in _PLACES
         }
-        self.chances = {
-            name: streams.words(f"{name}.route")
-            for name, routes in network.routes.items()
-            if any(route.probability for route in routes)
-        }
+        self.router = Router(self)
 
-    def measure(self, tactics: Tactics, measures: Sequence[Measure]) -> list[float]:
+    def measure(self, tactics: Tactics) -> list[float]:
         for place in self.places.values():
-            if isinstance(place, Source):
-                place.await_arrival()
+            place.begin()
         if tactics.warms_up:
-            self._run_for(tactics.warmup)
-            self._restart()
+            if not self._run_for(tactics.warmup):
+                raise faults.dried_up(self.network)
+            self._forget()
         self._run_for(tactics.length)
-        for level in (self.inside, *(v for p in self.places.values() for v in p.levels.values())):
-            level.change(self.now, 0)
-        return [self._value(measure) for measure in measures]
+        self.log("end")
+        for (_, quantity), series in self._series.items():
+            if not any(quantity in quantities for quantities in OVER_ENTITIES.values()):
+                series.set_level(self.now, series.level)
+        return [self._value(measure) for measure in self._measures]
 
     # What the places call.
 
-    def after(self, delay: float, rank: Rank, place: Place, action: Callable[[], None]) -> None:
-        _Happening(self.environment, delay, rank).callbacks.append(
-            lambda event: self._happen(place, action)
-        )
+    def after(self, delay: float, rank: int, place: Place, action: Callable[[], None]) -> Timer:
+        return Timer(self._environment, delay, rank, lambda: self._happen(place, action))
 
-    def create(self) -> Entity:
-        if self.inside.value >= limits.LIVE_ENTITIES.most:
+    def create(self, source: Place) -> Entity:
+        if self._inside >= limits.LIVE_ENTITIES.most:
             fullest = max(self.places.values(), key=lambda place: place.holding)
             raise faults.crowded(self.network, fullest.name)
-        self.inside.change(self.now, +1)
-        return Entity(self.now)
+        self._created += 1
+        self._count_inside(+1)
+        entity = Entity(self._created, self.now)
+        self.log("arrives", source, entity)
+        return entity
 
     def remove(self, *, finished: bool = False) -> None:
-        self.inside.change(self.now, -1)
+        self._count_inside(-1)
         if finished:
-            self.finished += 1
-            self.events_since_an_exit = 0
+            self._finished += 1
+            self._events_since_an_exit = 0
 
-    def choose(self, origin: Place, entity: Entity) -> Place:
-        """The first route that applies. All `with` routes share one draw."""
-        name = origin.name
-        chance = unit(next(self.chances[name])) if name in self.chances else 0.0
-        chosen, total = None, 0.0
-        for route, guard in zip(self.network.routes[name], self.guards[name], strict=True):
-            if route.probability and guard:
-                # Those below the chosen route are added up too, to catch a sum above 1.
-                share = guard(entity)
-                total += share
-                if not (share >= -SHARE_TOLERANCE and total <= 1 + SHARE_TOLERANCE):
-                    raise faults.bad_guard(route, min(share, 0) or total)
-                applies = chance < total or total >= 1 - SHARE_TOLERANCE
-            elif guard and not chosen:
-                if math.isnan(holds := guard(entity)):
-                    raise faults.bad_guard(route, holds)
-                applies = bool(holds)
-            else:
-                applies = True
-            if applies and not chosen:
-                chosen = self.places[route.target]
-        if not chosen:
-            raise faults.no_route(self.network, name)
-        return chosen
+    def series(self, node: str, quantity: str) -> Series:
+        asked = [m for m in self._measures if (m.node, m.quantity) == (node, quantity)]
+        return self._series.setdefault((node, quantity), Series(asked))
 
-    def move(self, entity: Entity, target: Place) -> None:
-        for subsystem in self.subsystems:
-            subsystem.watch(entity, target)
-        target.receive(entity)
-
-    def time(self, node: Node, setting: str) -> Thunk:
-        draw = self.thunk(getattr(node, setting))
+    def time(self, node: nodes.Node, setting: str, expression: Expression) -> Thunk:
+        draw = self.thunk(expression)
 
         def checked(entity: Entity | None) -> float:
             value = draw(entity)
@@ -135,70 +124,91 @@ class Run:
     def thunk(self, expression: Expression) -> Thunk:
         return thunk(expression, self.streams, self._reading)
 
+    def log(
+        self,
+        event: str,
+        place: Place | None = None,
+        entity: Entity | None = None,
+        /,
+        **details: object,
+    ) -> None:
+        if self._listener:
+            self._listener(self.now, event, place, entity, details)
+
     # The rest.
+
+    def _count_inside(self, change: int) -> None:
+        self._inside += change
+        self._inside_series.set_level(self.now, self._inside)
 
     def _reading(self, reading: Expression) -> Thunk:
         assert isinstance(reading, Reading)
-        if reading.quantity == "now":
-            return lambda entity: self.now
-        if reading.quantity == "visits":
-            return lambda entity: float(entity.visits[reading.subject])
-        return lambda entity: float(self._level(reading.subject, reading.quantity).value)
+        match reading.quantity:
+            case "now":
+                return lambda entity: self.now
+            case "visits":
+                return lambda entity: float(entity.visits[reading.subject])
+            case "attribute":
+                return lambda entity: entity.attributes[reading.subject]
+        return lambda entity: self._series[reading.subject, reading.quantity].level
 
-    def _level(self, name: str, quantity: str) -> Level:
-        return self.inside if name == SYSTEM else self.places[name].levels[quantity]
-
-    def _run_for(self, stretch: object) -> None:
-        """An event at the very end of a stretch belongs to that stretch."""
+    def _run_for(self, stretch: object) -> bool:
+        """False if the sources ran dry first. An event at a stretch's very end belongs to it."""
         if isinstance(stretch, Time):
             end = self.now + stretch.duration
-            while self.environment.peek() <= end:
-                self.environment.step()
+            while self._environment.peek() <= end:
+                self._environment.step()
             self.now = end
-        elif isinstance(stretch, Entities):
-            self.finished = self.events_since_an_exit = 0
-            while self.finished < stretch.count:
-                if self.events_since_an_exit >= limits.EVENTS_WITHOUT_EXIT.most:
-                    places = self.places.values()
-                    losing = [place.name for place in places if place.losses]
-                    raise faults.starved(
-                        self.network, losing, [p.name for p in places if p.holding]
-                    )
-                self.environment.step()
+            return True
+        wanted = stretch.count if isinstance(stretch, Entities) else math.inf
+        self._finished = self._events_since_an_exit = 0
+        while self._finished < wanted:
+            if not (self.live_sources or self._inside):
+                return False
+            waited = self._events_since_an_exit > limits.EVENTS_WITHOUT_EXIT.most
+            if self._environment.peek() == math.inf or (
+                waited and not self._active_at_this_instant
+            ):
+                places = self.places.values()
+                losing = [place.name for place in places if place.losses]
+                raise faults.starved(self.network, losing, [p.name for p in places if p.holding])
+            self._environment.step()
+        return True
 
     def _happen(self, place: Place, action: Callable[[], None]) -> None:
-        if self.environment.now > self.now:
-            self.now = self.environment.now
-            self.events_at_this_instant = 0
-            self.stuck_in.clear()
-        self.events_since_an_exit += 1
-        self.events_at_this_instant += 1
-        if self.events_at_this_instant > limits.EVENTS_AT_ONE_INSTANT.most // 2:
-            self.stuck_in.add(place.name)
-            if self.events_at_this_instant > limits.EVENTS_AT_ONE_INSTANT.most:
-                raise faults.clock_stuck(self.network, self.stuck_in)
+        if self._environment.now > self.now:
+            self.now = self._environment.now
+            self._events_at_this_instant = 0
+            self._active_at_this_instant.clear()
+        self._events_since_an_exit += 1
+        self._events_at_this_instant += 1
+        most = limits.EVENTS_AT_ONE_INSTANT.most + EVENTS_EACH * self._inside
+        if self._events_at_this_instant > most // 2:
+            self._active_at_this_instant.add(place.name)
+            if self._events_at_this_instant > most:
+                raise faults.clock_stuck(self.network, self._active_at_this_instant)
         action()
 
-    def _restart(self) -> None:
-        self.began = self.now
-        self.inside.restart(self.now)
+    def _forget(self) -> None:
+        """Reset the statistics and keep the state."""
+        self.log("warmed up")
+        self._began = self.now
         for place in self.places.values():
-            place.restart()
+            place.count = place.losses = 0
+        for series in self._series.values():
+            series.restart(self.now)
 
     def _value(self, measure: Measure) -> float:
-        if measure.over_time:
-            level = self._level(measure.node, measure.quantity)
-            return summaries.over_time(measure, level.time_at, level.value)
-        place, duration = self.places[measure.node], self.now - self.began
+        if measure.summary:
+            return self._series[measure.node, measure.quantity].value(measure)
+        place = self.places[measure.node]
         match measure.quantity:
-            case "count":
-                return place.count
             case "throughput":
-                return summaries.ratio(place.count, duration)
+                return ratio(place.count, self.now - self._began)
             case "losses":
                 return place.losses
             case "loss_fraction":
-                return summaries.ratio(place.losses, place.count)
+                return ratio(place.losses, place.count)
             case "utilization" if isinstance(place, Station):
-                return summaries.ratio(place.serving.area, place.servers * duration)
-        return summaries.over_entities(measure, place.observed)
+                return ratio(place.time_serving.total, place.time_scheduled.total)
+        return place.count

@@ -1,0 +1,156 @@
+"""Calling the kernel: giving it room, reading its results, and putting its faults into words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from metadsl.core import limits
+from metadsl.core.evaluation import Floats
+from metadsl.simulation.network import faults, tallies
+from metadsl.simulation.network.compiled import layout
+from metadsl.simulation.network.compiled.builder import Builder
+from metadsl.simulation.network.compiled.layout import Cell, Entity, Event
+from metadsl.simulation.network.compiled.loader import kernel
+from metadsl.simulation.network.compiled.outputs import add_outputs
+from metadsl.simulation.network.compiled.records import Arena, Word
+from metadsl.simulation.network.description import Network
+from metadsl.simulation.network.measures import Measure
+from metadsl.simulation.scalar import impossible
+from metadsl.simulation.tactics import Entities, Tactics, Time
+
+_FIRST_ROOM = 4096
+_GROWTH = 8
+
+
+class CompiledRun:
+    """One point's network, ready for any of its replications. It serves one thread at a time."""
+
+    def __init__(self, network: Network, measures: Sequence[Measure], tactics: Tactics) -> None:
+        self._builder = builder = Builder(network)
+        self._world = world = builder.world
+        add_outputs(builder, measures)
+        # A draw reads four arguments whether or not it has so many.
+        world.stack = builder.arena.new(Cell, builder.supplies.longest_program + 6)
+        world.warmup_time, world.warmup_entities = _stretch(
+            tactics.warmup if tactics.warms_up else Time(duration=0)
+        )
+        world.length_time, world.length_entities = _stretch(tactics.length)
+        world.most_at_one_instant = limits.EVENTS_AT_ONE_INSTANT.most
+        world.most_without_exit = limits.EVENTS_WITHOUT_EXIT.most
+        self._quantiles = {i: m for i, m in enumerate(measures) if m.summary == "quantile"}
+        self._cells: dict[int, Floats] = {}
+        self._make_room_for_entities(_FIRST_ROOM)
+        for index in self._quantiles:
+            self._make_room_for_cells(index, _FIRST_ROOM)
+        self.replication = 0
+
+    def cancel(self) -> None:
+        self._world.cancel = 1
+
+    def simulate(self, key: int, replications: range) -> Floats:
+        """Raises `SpecError`, leaving in `replication` the number of the one that failed."""
+        world, run = self._world, kernel()
+        world.point_key = Word(key)
+        rows, done = np.empty((len(replications), world.output_count)), 0
+        while done < len(rows):
+            count = 1 if self._quantiles else len(rows) - done
+            ended = run(world.address, replications.start + done, count, rows[done:].ctypes.data)
+            done += ended
+            if ended < count:
+                self.replication = replications.start + done
+                self._mend_or_raise()
+                continue
+            for index, measure in self._quantiles.items():
+                kept = self._cells[index][: world.outputs[index].tally.used]
+                rows[done - 1, index] = tallies.quantile(kept, measure.number, measure.over_time)
+        return rows
+
+    def _mend_or_raise(self) -> None:
+        world = self._world
+        if (
+            world.fault == layout.NEEDS_ENTITIES
+            and world.entity_capacity < limits.LIVE_ENTITIES.most
+        ):
+            self._make_room_for_entities(world.entity_capacity * _GROWTH)
+        elif world.fault == layout.NEEDS_CELLS:
+            for index, measure in self._quantiles.items():
+                if world.outputs[index].tally.used == len(self._cells[index]):
+                    if len(self._cells[index]) >= limits.QUANTILE_VALUES.most:
+                        raise faults.too_many_values(measure)
+                    self._make_room_for_cells(index, len(self._cells[index]) * _GROWTH)
+        else:
+            raise self._error()
+
+    def _make_room_for_entities(self, count: int) -> None:
+        world, count = self._world, min(count, limits.LIVE_ENTITIES.most)
+        self._pools = pools = Arena()
+        world.entity_capacity, world.entities = count, pools.new(Entity, count + 1)
+        world.slots = pools.new(Cell, (count + 1) * world.slot_count)
+        # An event for each entity and three for each node; as many again may await sweeping.
+        world.events = pools.new(Event, 2 * (count + 3 * world.node_count) + 64)
+
+    def _make_room_for_cells(self, index: int, count: int) -> None:
+        self._cells[index] = cells = np.empty(min(count, limits.QUANTILE_VALUES.most))
+        tally = self._world.outputs[index].tally
+        tally.cells, tally.capacity = Cell(cells.ctypes.data), len(cells)
+
+    def _error(self) -> BaseException:
+        world, builder = self._world, self._builder
+        network, nodes, value = builder.network, builder.nodes, world.fault_value
+        holding = {
+            name: node.occupied + node.waiting + node.blocked * (node.kind == layout.SOURCE)
+            for name, node in nodes.items()
+        }
+        match world.fault:
+            case layout.NEEDS_ENTITIES:
+                return faults.crowded(network, max(holding, key=holding.__getitem__))
+            case layout.BAD_TIME:
+                return faults.bad_time(*builder.settings[world.fault_supply.address], value)
+            case layout.BAD_BATCH:
+                return faults.bad_batch(builder.settings[world.fault_supply.address][0], value)
+            case layout.BAD_NUMBER:
+                return faults.no_number(*builder.settings[world.fault_supply.address])
+            case layout.BAD_DRAW:
+                supply = world.fault_supply
+                draw = builder.supplies.draws[supply.address]
+                return impossible(
+                    draw, [supply.a, supply.b, supply.c, supply.d][: len(draw.arguments)]
+                )
+            case layout.BAD_GUARD:
+                return faults.bad_guard(
+                    network.routes[self._name(world.fault_node)][world.fault_index], value
+                )
+            case layout.NO_ROUTE:
+                return faults.no_route(network, self._name(world.fault_node))
+            case layout.DEADLOCK:
+                return faults.deadlock(network, self._jammed(), value)
+            case layout.CLOCK_STUCK:
+                active = (
+                    name
+                    for name, n in nodes.items()
+                    if n.kind != layout.SINK and n.count + n.other_events > n.activity_when_watched
+                )
+                return faults.clock_stuck(network, active)
+            case layout.STARVED:
+                losing = [name for name, node in nodes.items() if node.losses]
+                return faults.starved(network, losing, [name for name in nodes if holding[name]])
+            case layout.DRIED_UP:
+                return faults.dried_up(network)
+        return KeyboardInterrupt()
+
+    def _name(self, node: layout.Node) -> str:
+        return self._builder.described[node.index].name
+
+    def _jammed(self) -> Iterator[str]:
+        node = self._world.fault_node
+        while node:
+            yield self._name(node)
+            node = node.next_seen
+
+
+def _stretch(stretch: object) -> tuple[float, int]:
+    """A time and a number of exits; the stretch ends at whichever comes first."""
+    if isinstance(stretch, Time):
+        return stretch.duration, layout.NEVER
+    return math.inf, stretch.count if isinstance(stretch, Entities) else layout.NEVER

@@ -1,0 +1,1 @@
+"""The compiled code. Only `loader` imports it, since that loads Numba."""

@@ -1,0 +1,113 @@
+"""The pending events, in a binary heap ordered by (time, rank, when they were scheduled).
+
+Most events schedule another. So the top is not removed when it is taken: it is left as a hole for
+the next new event, which halves the work. The place after the last always holds an infinite time.
+"""
+
+import math
+
+from metadsl.simulation.network.compiled.kernel.functions import compiled, inlined
+from metadsl.simulation.network.compiled.layout import RANK_SHIFT, Entity, Event, Node, World
+
+
+@inlined
+def _earlier(time: float, order: int, other: Event) -> bool:
+    # Equal times are rare, so this branch is predicted and the comparison after it needs none.
+    return order < other.order if time == other.time else time < other.time
+
+
+@inlined
+def _put(place: Event, time: float, order: int, node: Node, entity: Entity) -> None:
+    place.time, place.order, place.node, place.entity = time, order, node, entity
+
+
+@inlined
+def _copy(source: Event, place: Event) -> None:
+    _put(place, source.time, source.order, source.node, source.entity)
+
+
+@inlined
+def _sink(world: World, index: int, time: float, order: int, node: Node, entity: Entity) -> None:
+    events, count = world.events, world.event_count
+    child = 2 * index + 1
+    while child < count:
+        child += _earlier(events[child + 1].time, events[child + 1].order, events[child])
+        if _earlier(time, order, events[child]):
+            break
+        _copy(events[child], events[index])
+        index, child = child, 2 * child + 1
+    _put(events[index], time, order, node, entity)
+
+
+@inlined
+def mark_end(world: World) -> None:
+    end = world.events[world.event_count]
+    end.time, end.order = math.inf, 2**63 - 1
+
+
+@inlined
+def schedule(world: World, delay: float, rank: int, node: Node, entity: Entity) -> int:
+    """Add an event, and return its order."""
+    world.scheduled += 1
+    time, order = world.now + delay, (rank << RANK_SHIFT) + world.scheduled
+    if world.hole:
+        world.hole = 0
+        _sink(world, 0, time, order, node, entity)
+        return order
+    events, index = world.events, world.event_count
+    world.event_count = index + 1
+    mark_end(world)
+    while index and _earlier(time, order, events[(index - 1) >> 1]):
+        _copy(events[(index - 1) >> 1], events[index])
+        index = (index - 1) >> 1
+    _put(events[index], time, order, node, entity)
+    return order
+
+
+@inlined
+def close_hole(world: World) -> None:
+    if world.hole:
+        world.hole = 0
+        world.event_count -= 1
+        last = world.events[world.event_count]
+        time, order, node, entity = last.time, last.order, last.node, last.entity
+        mark_end(world)
+        if world.event_count:
+            _sink(world, 0, time, order, node, entity)
+
+
+@compiled
+def schedule_timer(world: World, delay: float, rank: int, node: Node, entity: Entity) -> None:
+    """For all but the commonest events. One that has an entity can be cancelled."""
+    order = schedule(world, delay, rank, node, entity)
+    if entity:
+        entity.timer = order
+
+
+@inlined
+def is_cancelled(node: Node, entity: Entity, order: int) -> bool:
+    return not node.plain and bool(entity) and entity.timer != order
+
+
+@compiled
+def cancel(world: World, entity: Entity) -> None:
+    """The event stays and is passed over, until such events are half of all."""
+    entity.timer = 0
+    world.cancelled_events += 1
+    if 2 * world.cancelled_events > world.event_count + 16:
+        _sweep(world)
+
+
+@compiled
+def _sweep(world: World) -> None:
+    events, kept = world.events, 0
+    for index in range(world.hole, world.event_count):
+        event = events[index]
+        if not is_cancelled(event.node, event.entity, event.order):
+            _copy(event, events[kept])
+            kept += 1
+    world.event_count, world.hole, world.cancelled_events = kept, 0, 0
+    mark_end(world)
+    for index in range(kept // 2 - 1, -1, -1):
+        event = events[index]
+        _sink(world, index, event.time, event.order, event.node, event.entity)

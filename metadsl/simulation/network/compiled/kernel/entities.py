@@ -1,0 +1,39 @@
+"""The pool of entities."""
+
+from metadsl.simulation.network.compiled import layout
+from metadsl.simulation.network.compiled.kernel.functions import compiled, inlined
+from metadsl.simulation.network.compiled.kernel.statistics import set_level
+from metadsl.simulation.network.compiled.kernel.values import halt
+from metadsl.simulation.network.compiled.layout import Entity, World
+from metadsl.simulation.network.compiled.records import NULL
+
+
+@inlined
+def create(world: World) -> Entity:
+    entity = world.spare if world.spare else _unused(world)
+    world.spare = entity.next
+    entity.born = world.now
+    for slot in range(world.slot_count):
+        entity.slots[slot].value = 0.0
+    world.inside += 1
+    set_level(world, world.inside_series, world.inside)
+    return entity
+
+
+@inlined
+def remove(world: World, entity: Entity) -> None:
+    entity.next, world.spare = world.spare, entity
+    world.inside -= 1
+    set_level(world, world.inside_series, world.inside)
+
+
+@compiled
+def _unused(world: World) -> Entity:
+    # The pool has one to spare, which carries the run to the end of the event that overfills it.
+    if world.entities_used == world.entity_capacity:
+        halt(world, layout.NEEDS_ENTITIES)
+    entity = world.entities[world.entities_used]
+    entity.slots = world.slots[world.entities_used * world.slot_count]
+    entity.next, entity.wants, entity.timer = NULL, NULL, 0
+    world.entities_used += 1
+    return entity

@@ -1,0 +1,102 @@
+"""Recording what the responses ask for, and reading it off at the end."""
+
+import math
+
+from metadsl.simulation.network import tallies
+from metadsl.simulation.network.compiled import layout
+from metadsl.simulation.network.compiled.kernel.functions import compiled, include, inlined
+from metadsl.simulation.network.compiled.kernel.values import halt
+from metadsl.simulation.network.compiled.layout import Output, Series, Tally, World
+from metadsl.simulation.network.tallies import ratio
+
+for _function in (tallies.add, tallies.holds, tallies.result, tallies.ratio):
+    include(_function, tally=Tally)
+
+
+@inlined
+def observe(world: World, series: Series, value: float) -> None:
+    if series:
+        series.total += value
+        series.weight += 1.0
+        if series.tallies:
+            _tally(world, series, value, 1.0)
+
+
+@inlined
+def set_level(world: World, series: Series, level: float) -> None:
+    if series:
+        lasted = world.now - series.since
+        series.total += series.level * lasted
+        series.weight += lasted
+        if series.tallies and lasted > 0:
+            _tally(world, series, series.level, lasted)
+        series.level, series.since = level, world.now
+
+
+@compiled
+def _tally(world: World, series: Series, value: float, weight: float) -> None:
+    tally = series.tallies
+    while tally:
+        if tally.kind == tallies.QUANTILE:
+            _keep(world, tally, series.over_time, value, weight)
+        else:
+            tallies.add(tally, value, weight)
+        tally = tally.following
+
+
+@inlined
+def _keep(world: World, tally: Tally, over_time: int, value: float, weight: float) -> None:
+    index = int(value) if over_time else tally.used
+    if index >= tally.capacity:
+        tally.used = tally.capacity
+        halt(world, layout.NEEDS_CELLS)
+        return
+    while tally.used <= index:
+        tally.cells[tally.used].value = 0.0
+        tally.used += 1
+    tally.cells[index].value += weight if over_time else value
+
+
+@compiled
+def forget(world: World) -> None:
+    """Reset the statistics and keep the state."""
+    world.began = world.now
+    for index in range(world.node_count):
+        world.nodes[index].count = world.nodes[index].losses = 0
+    series = world.all_series
+    while series:
+        series.total, series.weight, series.since = 0.0, 0.0, world.now
+        tally = series.tallies
+        while tally:
+            tally.weight, tally.mean, tally.value, tally.used = 0.0, 0.0, 0.0, 0
+            tally = tally.following
+        series = series.following
+
+
+@compiled
+def close_levels(world: World) -> None:
+    series = world.all_series
+    while series:
+        if series.over_time:
+            set_level(world, series, series.level)
+        series = series.following
+
+
+@compiled
+def output_value(world: World, output: Output) -> float:
+    kind, node, series = output.kind, output.node, output.series
+    if kind == layout.MEAN:
+        return ratio(series.total, series.weight)
+    if kind == layout.FINAL:
+        return series.level
+    if kind == layout.TALLY:
+        if output.tally.kind == tallies.QUANTILE:
+            return math.nan  # the caller works it out from the cells
+        return tallies.result(output.tally, series.over_time != 0)
+    if kind == layout.UTILIZATION:
+        return ratio(node.serving_series.total, node.scheduled_series.total)
+    if kind == layout.THROUGHPUT:
+        return ratio(float(node.count), world.now - world.began)
+    if kind == layout.LOSS_FRACTION:
+        return ratio(float(node.losses), float(node.count))
+    return float(node.count if kind == layout.COUNT else node.losses)

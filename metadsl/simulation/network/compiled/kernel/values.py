@@ -1,0 +1,188 @@
+"""The next value of a supply: from its buffer, or by running its program."""
+
+import math
+
+import numpy as np
+
+from metadsl.simulation.network.compiled import layout
+from metadsl.simulation.network.compiled.kernel.functions import compiled, inlined
+from metadsl.simulation.network.compiled.kernel.variates import fill
+from metadsl.simulation.network.compiled.layout import BLOCK, CODES, Entity, Supply, World
+
+END, NUMBER, NOW, SLOT, QUEUE, INSIDE, TAKE, DRAW, BRANCH, JUMP = range(CODES["jump"] + 1)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, REMAINDER, POWER, MIN, MAX = (
+    CODES[name] for name in ("+", "-", "*", "/", "%", "^", "min", "max")
+)
+LESS, AT_MOST, MORE, AT_LEAST, EQUAL, UNEQUAL = (
+    CODES[name] for name in ("<", "<=", ">", ">=", "==", "!=")
+)
+NEGATE, NOT, EXP, LOG, LOG10, SQRT, ABS, FLOOR, CEIL, ROUND = (
+    CODES[name]
+    for name in ("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "round")
+)
+SIN, COS, TAN, ATAN, TANH = (CODES[name] for name in ("sin", "cos", "tan", "atan", "tanh"))
+
+
+@compiled
+def halt(world: World, fault: int) -> bool:
+    """End the run once this event is over. True if it is the first fault, which alone is told."""
+    world.exits_wanted = -layout.NEVER
+    if world.fault:
+        return False
+    world.fault = fault
+    return True
+
+
+@compiled
+def refuse(world: World, fault: int, supply: Supply, value: float) -> None:
+    if halt(world, fault):
+        world.fault_supply, world.fault_value = supply, value
+
+
+@inlined
+def take(world: World, supply: Supply, entity: Entity) -> float:
+    cell = supply.next
+    if cell is supply.end:
+        return _run(world, supply, entity) if supply.program else _refill(supply)
+    supply.next = cell[supply.stride]
+    return cell.value
+
+
+@inlined
+def take_time(world: World, supply: Supply, entity: Entity) -> float:
+    time = take(world, supply, entity)
+    if 0 <= time < math.inf:
+        return time
+    refuse(world, layout.BAD_TIME, supply, time)
+    return 0.0
+
+
+@compiled
+def _refill(supply: Supply) -> float:
+    fill(supply, BLOCK)
+    supply.drawn += BLOCK
+    supply.next = supply.buffer[1]
+    return supply.buffer.value
+
+
+@compiled
+def _run(world: World, supply: Supply, entity: Entity) -> float:
+    """A stack machine, with the top of the stack in `top`."""
+    step, stack, top = supply.program, world.stack, 0.0
+    while step.code != END:
+        code = step.code
+        if code <= TAKE:
+            stack = stack[1]
+            stack.value, top = top, _operand(world, step, entity)
+        elif code == DRAW:
+            stack[1].value = top
+            stack = stack[1 - step.index]
+            top = _draw(world, step.supply, stack[1])
+        elif code == BRANCH:
+            if top != top:
+                step = step[step.other]
+            else:
+                step = step[0 if top else step.index]
+                top, stack = stack.value, stack[-1]
+        elif code == JUMP:
+            step = step[step.index]
+        elif step.index == 2:
+            top, stack = _binary(code, stack.value, top), stack[-1]
+        else:
+            top = _unary(code, top)
+        step = step[1]
+    return top
+
+
+@inlined
+def _operand(world: World, step: layout.Instruction, entity: Entity) -> float:
+    code = step.code
+    if code == NUMBER:
+        return step.number
+    if code == SLOT:
+        return entity.slots[step.index].value
+    if code == TAKE:
+        supply, cell = step.supply, step.supply.next
+        if cell is supply.end:
+            return _refill(supply)
+        supply.next = cell[1]
+        return cell.value
+    if code == QUEUE:
+        return float(step.node.waiting)
+    return world.now if code == NOW else float(world.inside)
+
+
+@compiled
+def _draw(world: World, supply: Supply, arguments: layout.Cell) -> float:
+    """From a distribution whose arguments change as the run goes, so that none is drawn ahead."""
+    if world.fault:
+        return 0.0
+    supply.a, supply.b = arguments[0].value, arguments[1].value
+    supply.c, supply.d = arguments[2].value, arguments[3].value
+    fill(supply, 1)
+    supply.drawn += 1
+    value = supply.buffer.value
+    if value != value:
+        refuse(world, layout.BAD_DRAW, supply, value)
+    return value
+
+
+@inlined
+def _binary(code: int, a: float, b: float) -> float:
+    if code == ADD:
+        return a + b
+    if code == SUBTRACT:
+        return a - b
+    if code == MULTIPLY:
+        return a * b
+    if code == DIVIDE:
+        return a / b
+    if code == REMAINDER:
+        # The library's routine is slow, and most remainders are of visit counts.
+        if 0 <= a < 2.0**31 and 1 <= b < 2.0**31 and a == int(a) and b == int(b):
+            return float(np.uint32(a) % np.uint32(b))
+        return a % b
+    if code == POWER:
+        return math.pow(a, b)
+    if a != a or b != b:
+        return math.nan
+    if code in (MIN, MAX):
+        return min(a, b) if code == MIN else max(a, b)
+    if code in (EQUAL, UNEQUAL):
+        return 1.0 if (a == b) == (code == EQUAL) else 0.0
+    if code in (LESS, AT_LEAST):
+        return 1.0 if (a < b) == (code == LESS) else 0.0
+    return 1.0 if (a > b) == (code == MORE) else 0.0
+
+
+@compiled
+def _unary(code: int, a: float) -> float:
+    if code == NEGATE:
+        return -a
+    if code == NOT:
+        return 1.0 - a
+    if code == ABS:
+        return abs(a)
+    if code == EXP:
+        return math.exp(a)
+    if code == LOG:
+        return math.log(a)
+    if code == LOG10:
+        return math.log10(a)
+    if code == SQRT:
+        return math.sqrt(a)
+    if code == FLOOR:
+        return float(np.floor(a))
+    if code == CEIL:
+        return float(np.ceil(a))
+    if code == ROUND:
+        return float(np.rint(a))
+    if code == SIN:
+        return math.sin(a)
+    if code == COS:
+        return math.cos(a)
+    if code == TAN:
+        return math.tan(a)
+    if code == ATAN:
+        return math.atan(a)
+    return math.tanh(a) if code == TANH else math.erf(a)

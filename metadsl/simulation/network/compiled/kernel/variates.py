@@ -1,0 +1,95 @@
+"""Filling a supply's buffer, with the very samplers that the reference engine calls."""
+
+import inspect
+from collections.abc import Callable
+
+from numba import int64, uint64
+
+from metadsl.simulation import samplers, streams
+from metadsl.simulation.distributions import FORMS, Form
+from metadsl.simulation.network.compiled.kernel.functions import compiled, include
+from metadsl.simulation.network.compiled.layout import LOOKUP, UNIT, Supply
+from metadsl.simulation.network.compiled.records import Word
+from metadsl.simulation.streams import unit, word_at
+
+Filler = Callable[[Supply, int], None]
+
+_STEP, _FIRST, _SECOND = map(
+    uint64, (streams.STEP, streams.FIRST_MULTIPLIER, streams.SECOND_MULTIPLIER)
+)
+
+
+# Python's integers do not wrap around, so these three alone are written a second time.
+def _word_at(state: Word, position: int) -> Word:
+    word = state + uint64(position) * _STEP
+    word = (word ^ (word >> uint64(30))) * _FIRST
+    word = (word ^ (word >> uint64(27))) * _SECOND
+    return word ^ (word >> uint64(31))  # type: ignore[no-any-return]
+
+
+def _companion(word: Word, position: int) -> Word:
+    flip = uint64(int64(word) >> 63)
+    return word_at(word ^ flip, position) ^ flip  # type: ignore[no-any-return]
+
+
+def _unit(word: Word) -> float:
+    return (int64(word >> uint64(12)) + 0.5) * 2.0**-52  # type: ignore[no-any-return]
+
+
+include(word_at, body=_word_at, inline=True)
+include(streams.companion, body=_companion, inline=True)
+include(unit, body=_unit, inline=True)
+include(streams.stream_state, point=Word, stream=Word, returns=Word)
+for _, _function in inspect.getmembers(samplers, inspect.isfunction):
+    if _function.__module__ == samplers.__name__:
+        include(_function, inline=True, word=Word)
+
+
+@compiled
+def _fill_from_table(supply: Supply, count: int) -> None:
+    for index in range(count):
+        share = unit(word_at(supply.state, supply.drawn + index + 1))
+        if supply.form == LOOKUP:
+            low, high = 0, supply.table_size - 1
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (
+                    (middle + 1, high) if supply.table[middle].start < share else (low, middle)
+                )
+            share = supply.table[low].value
+        supply.buffer[index].value = share
+
+
+def _filler(form: Form) -> Filler:
+    sample, arity = form.sample, len(form.names)
+
+    @compiled
+    def fill_with_form(supply: Supply, count: int) -> None:
+        arguments = (supply.a, supply.b, supply.c, supply.d)[:arity]
+        for index in range(count):
+            word = word_at(supply.state, supply.drawn + index + 1)
+            supply.buffer[index].value = sample(word, *arguments)
+
+    return fill_with_form
+
+
+def _switch(fillers: list[Filler], first: int) -> Filler:
+    """One function that calls the filler of a supply's form: Numba has no table of functions."""
+    if len(fillers) == 1:
+        return fillers[0]
+    half = len(fillers) // 2
+    lower, upper = _switch(fillers[:half], first), _switch(fillers[half:], first + half)
+    middle = first + half
+
+    @compiled
+    def fill_with_either(supply: Supply, count: int) -> None:
+        if supply.form < middle:
+            lower(supply, count)
+        else:
+            upper(supply, count)
+
+    return fill_with_either
+
+
+# `LOOKUP` and `UNIT` lie below the first form.
+fill = _switch([_fill_from_table, *map(_filler, FORMS)], UNIT)

@@ -1,0 +1,114 @@
+"""Turning a fixed expression into a supply: a constant, a buffer of draws, or a small program."""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from metadsl.core.expressions import Expression, Number, Operation
+from metadsl.simulation.draws import Draw, Lookup, Reading
+from metadsl.simulation.network.compiled import layout
+from metadsl.simulation.network.compiled.layout import CODES, Cell, Instruction, Step, Supply, World
+from metadsl.simulation.network.compiled.records import Arena, Word
+from metadsl.simulation.streams import name_key
+
+
+class Code(NamedTuple):
+    name: str
+    number: float = 0.0
+    operand: int = 0
+    other: int = 0
+    supply: Supply = Supply()
+    node: layout.Node = layout.Node()
+
+
+class Supplies:
+    def __init__(self, arena: Arena, world: World, reading: Callable[[Reading], Code]) -> None:
+        self._arena, self._world, self._reading = arena, world, reading
+        # For messages: the draws whose arguments change, by the address of their supply.
+        self.draws: dict[int, Draw] = {}
+        self.longest_program = 0
+
+    def of(self, expression: Expression) -> Supply:
+        if isinstance(expression, Number):
+            supply = self._arena.new(Supply)
+            supply.next = self._arena.new(Cell)
+            supply.next.value = expression.value
+            return supply
+        if is_drawn_ahead(expression):
+            return self._drawn(expression)
+        supply, codes = self._arena.new(Supply), [*self._codes(expression), Code("end")]
+        supply.program = self._arena.new(Instruction, len(codes))
+        self.longest_program = max(self.longest_program, len(codes))
+        for index, code in enumerate(codes):
+            step = supply.program[index]
+            step.code, step.number, step.index = CODES[code.name], code.number, code.operand
+            step.other, step.supply, step.node = code.other, code.supply, code.node
+        return supply
+
+    def stream(self, name: str, form: int = layout.UNIT) -> Supply:
+        supply = self._arena.new(Supply)
+        supply.buffer = self._arena.new(Cell, layout.BLOCK)
+        supply.end, supply.stride = supply.buffer[layout.BLOCK], 1
+        supply.form, supply.key = form, Word(name_key(name))
+        supply.following, self._world.supplies = self._world.supplies, supply
+        return supply
+
+    def _drawn(self, node: Expression) -> Supply:
+        if isinstance(node, Lookup):
+            supply = self.stream(node.stream, layout.LOOKUP)
+            rows = [
+                (share, value, 0.0)
+                for share, value in zip(node.cumulative, node.values, strict=True)
+            ]
+            supply.table, supply.table_size = self._arena.holding(Step, rows), len(rows)
+            return supply
+        assert isinstance(node, Draw)
+        supply = self.stream(node.stream, node.form_index)
+        for field, argument in zip("abcd", node.arguments, strict=False):
+            setattr(supply, field, argument.value if isinstance(argument, Number) else 0.0)
+        return supply
+
+    def _codes(self, node: Expression) -> list[Code]:
+        if is_drawn_ahead(node):
+            return [Code("take", supply=self._drawn(node))]
+        parts = [self._codes(child) for child in node.children]
+        match node:
+            case Number(value):
+                return [Code("number", value)]
+            case Reading():
+                return [self._reading(node)]
+            case Draw():
+                supply = self._drawn(node)
+                self.draws[supply.address] = node
+                return [
+                    *chain.from_iterable(parts),
+                    Code("draw", operand=len(parts), supply=supply),
+                ]
+            case Operation("where"):
+                return _branching(*parts)
+            case Operation("and"):
+                return _branching(*parts, [Code("number", 0.0)])
+            case Operation("or"):
+                return _branching(parts[0], [Code("number", 1.0)], parts[1])
+            case Operation(name):
+                return list(_applying(name, parts))
+        raise TypeError(f"`{node}` has not been fixed")
+
+
+def is_drawn_ahead(node: Expression) -> bool:
+    settled = all(isinstance(child, Number) for child in node.children)
+    return isinstance(node, Draw | Lookup) and settled
+
+
+def _branching(condition: list[Code], yes: list[Code], no: list[Code]) -> list[Code]:
+    branch = Code("branch", operand=len(yes) + 1, other=len(yes) + 1 + len(no))
+    return [*condition, branch, *yes, Code("jump", operand=len(no)), *no]
+
+
+def _applying(name: str, parts: list[list[Code]]) -> Iterator[Code]:
+    yield from parts[0]
+    if len(parts) == 1:
+        yield Code(name, operand=1)
+    for part in parts[1:]:
+        yield from part
+        yield Code(name, operand=2)

@@ -1,0 +1,83 @@
+"""The order in which a station serves its queue."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.expressions import Call, Category, Expression, Name, Operation
+from metadsl.core.factors import Factor
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Reader
+from metadsl.simulation.network.vocabulary import network_scope
+
+RULES = ("fifo", "lifo", "spt", "priority")
+FIFO, LIFO, SPT, PRIORITY = range(len(RULES))
+
+_WORD = readers.word(*RULES)
+
+
+@dataclass(frozen=True)
+class Discipline(Expression):
+    """It is an expression so that `where` can choose one by a factor."""
+
+    rule: int = FIFO
+    key: Expression | None = None
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return (self.key,) if self.key else ()
+
+    def with_children(self, children: Sequence[Expression]) -> Expression:
+        return replace(self, key=next(iter(children), None))
+
+    def __str__(self) -> str:
+        return RULES[self.rule] + (f"({self.key})" if self.key else "")
+
+
+def _read(value: Expression, scope: Scope) -> Expression:
+    match value:
+        case Name(name) if name not in RULES and (factor := scope.region.named(name)):
+            return _chosen_by(factor, value, scope)
+        case Call(Name("priority"), (key,), ()):
+            return Discipline(
+                PRIORITY, network_scope(scope).resolver().number(key), span=value.span
+            )
+        case Call(Name("where"), (condition, yes, no), ()):
+            test = Resolver(scope).condition(condition)
+            return Operation("where", (test, _read(yes, scope), _read(no, scope)), span=value.span)
+        case Call(Name("priority")) | Name("priority"):
+            hint = "write `priority(attribute)`; the lowest value is served first"
+            raise SpecError("`priority` takes one value", value.span, hint)
+    rule = RULES.index(_WORD.read(value, scope))
+    return (
+        _read(Name("priority", span=value.span), scope)
+        if rule == PRIORITY
+        else Discipline(rule, span=value.span)
+    )
+
+
+def _chosen_by(factor: Factor, name: Expression, scope: Scope) -> Expression:
+    hint = 'its categories must be among "fifo", "lifo", "spt" and "priority(attribute)"'
+    if not factor.categories:
+        raise SpecError(f"`{name}` is not categorical, so it names no discipline", name.span, hint)
+    options = []
+    for label in factor.categories:
+        written: Expression = Name(label.lower(), span=name.span)
+        if match := re.fullmatch(r"priority\(\s*(\w+)\s*\)", label):
+            written = Call(Name("priority"), (Name(match[1], span=name.span),), span=name.span)
+        elif label.lower() not in RULES[:PRIORITY]:
+            raise SpecError(f'the category "{label}" of `{name}` is no discipline', name.span, hint)
+        options.append(_read(written, scope))
+    chosen = options.pop()
+    for position in reversed(range(len(options))):
+        test = Operation("==", (name, Category(factor.categories[position], position)))
+        chosen = Operation("where", (test, options[position], chosen), span=name.span)
+    return chosen
+
+
+DISCIPLINE = Reader(
+    "`fifo`, `lifo`, `spt`, `priority(attribute)`, or a categorical factor of these", _read, RULES
+)

@@ -1,0 +1,178 @@
+"""The types of value that the settings of a node take."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from metadsl.core import limits, readers
+from metadsl.core.diagnostics import Span, SpecError, suggest
+from metadsl.core.expressions import (
+    Expression,
+    MapValue,
+    Name,
+    Number,
+    Text,
+    number_text,
+    walk,
+)
+from metadsl.core.limits import Limit
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Reader
+from metadsl.simulation.draws import Draw, Lookup, Reading
+from metadsl.simulation.fixing import bounds_of, probed
+from metadsl.simulation.network.schedules import Piecewise, read_schedule
+from metadsl.simulation.network.vocabulary import network_scope
+
+DROP, BLOCK = "drop", "block"
+
+_WHOLE_TOLERANCE = 1e-9
+
+
+def time(*, entity: bool) -> Reader[Expression]:
+    def read(value: Expression, scope: Scope) -> Expression:
+        expression = network_scope(scope).resolver(entity=entity).number(value)
+        risky = None
+        for here, place in probed(expression, scope.region):
+            low, high = bounds_of(here)
+            if high < 0 or (isinstance(here, Number) and not math.isfinite(high)):
+                found = number_text(high) if low == high or high != high else "always negative"
+                hint = "a time must be a finite number, 0 or more"
+                raise SpecError(f"this time is {found}{place}", value.span, hint)
+            if low < 0 and risky is None:
+                risky = place
+        if risky is not None and not reads_attributes(expression):
+            warn_of_negative_time(value.span, risky, scope)
+        return expression
+
+    return Reader("a time: a distribution or any expression", read)
+
+
+def warn_of_negative_time(span: Span | None, place: str, scope: Scope) -> None:
+    hint = "a negative time stops the run; bound it, as in `normal(..., min = 0)`"
+    scope.problems.warn(f"this time can be negative{place}", span, hint)
+
+
+def reads_attributes(expression: Expression) -> bool:
+    return any(isinstance(n, Reading) and n.quantity == "attribute" for n in walk(expression))
+
+
+def whole_value(here: Expression, least: int, limit: Limit, place: str = "") -> int:
+    """The value of a fixed expression that counts something."""
+    assert isinstance(here, Number), "a count depends on the factors alone"
+    value = here.value
+    if not math.isfinite(value) or abs(value - round(value)) > _WHOLE_TOLERANCE or value < least:
+        message = f"expected a whole number from {least}, found {number_text(value)}{place}"
+        hint = "give the factor `{ type = integer }`, or use `round`" if place else None
+        raise SpecError(message, here.span, hint)
+    if value > limit.most:
+        raise SpecError(f"{number_text(value)} is too many{place}: {limit}", here.span)
+    return round(value)
+
+
+def shifts_of(here: Expression, place: str = "") -> Piecewise:
+    """Fixed `servers`, as a schedule of whole numbers."""
+    schedule, least = Piecewise.of(here), 0 if isinstance(here, Piecewise) else 1
+    counts = [whole_value(value, least, limits.SERVERS, place) for value in schedule.values]
+    if not any(counts):
+        raise SpecError(f"this schedule never has a server{place}", here.span)
+    return replace(schedule, values=tuple(map(Number, counts)))
+
+
+def _checked(
+    expects: str,
+    resolve: Callable[[Expression, Scope], Expression],
+    check: Callable[[Expression, str], object],
+) -> Reader[Expression]:
+    def read(value: Expression, scope: Scope) -> Expression:
+        expression = resolve(value, scope)
+        for here, place in probed(expression, scope.region):
+            check(here, place)
+        return expression
+
+    return Reader(expects, read)
+
+
+def count(least: int, limit: Limit) -> Reader[Expression]:
+    return _checked(
+        f"a whole number from {least}; it may depend on the factors",
+        lambda value, scope: Resolver(scope).number(value),
+        lambda here, place: whole_value(here, least, limit, place),
+    )
+
+
+def _check_batch(here: Expression, place: str) -> None:
+    if isinstance(here, Draw) and bounds_of(here)[0] < bounds_of(here)[1]:
+        hint = f"use `discrete`, or `ceil({here.form.distribution}(...))`"
+        raise SpecError(
+            "a batch is a whole number, and this distribution is continuous", here.span, hint
+        )
+    if isinstance(here, Number | Lookup):
+        for size in here.values if isinstance(here, Lookup) else [here.value]:
+            whole_value(
+                Number(size, span=here.span), int(isinstance(here, Number)), limits.BATCH, place
+            )
+
+
+def node(*kinds: str) -> Reader[str]:
+    def read(value: Expression, scope: Scope) -> str:
+        name = readers.NAME.read(value, scope)
+        network_scope(scope).kind_of(name, *kinds)
+        return name.name
+
+    return Reader(f"the name of a {' or '.join(kinds)}", read)
+
+
+def _when_full(value: Expression, scope: Scope) -> str:
+    kinds = network_scope(scope).kinds
+    if not isinstance(value, Name) or (value.name in scope.constants and value.name not in kinds):
+        return readers.word(DROP, BLOCK).read(value, scope)
+    if value.name in (DROP, BLOCK):
+        if value.name in kinds:
+            message = f"`{value}` is both a choice and the name of a node"
+            raise SpecError(message, value.span, "give the node another name")
+        return value.name
+    if value.name not in kinds:
+        hint = suggest(value.name, [DROP, BLOCK, *kinds])
+        raise readers.mismatch("`drop`, `block` or a node", value, scope, hint)
+    return node("station", "delay", "sink").read(value, scope)
+
+
+def _assignments(value: Expression, scope: Scope) -> Expression:
+    network = network_scope(scope)
+
+    def attribute(written: Expression, scope: Scope) -> Expression:
+        if isinstance(written, Text):
+            hint = "give each class a number, and name the numbers with `const`"
+            raise SpecError("an attribute holds a number", written.span, hint)
+        return network.resolver().number(written)
+
+    given = readers.map_of(_checked("a number", attribute, lambda here, place: None)).read(
+        value, scope
+    )
+    written = scope.look_through(value)
+    assert isinstance(written, MapValue)
+    for key in (entry.key for entry in written.entries):
+        if key.name not in network.attributes:
+            hint = "give the attribute another name"
+            scope.problems.error(f"`{key}` already has a meaning", key.span, hint)
+    return written.with_children(list(given.values()))
+
+
+SERVERS = _checked(
+    "a whole number from 1, or `piecewise(...)` for shifts",
+    read_schedule,
+    lambda here, place: shifts_of(here, place).steps(place),
+)
+RATE = _checked(
+    "a number from 0, or `piecewise(...)`",
+    read_schedule,
+    lambda here, place: Piecewise.of(here).steps(place),
+)
+BATCH = _checked(
+    "a whole number, which may be random",
+    lambda value, scope: network_scope(scope).resolver(entity=False).number(value),
+    _check_batch,
+)
+WHEN_FULL = Reader("`drop`, `block` or a node", _when_full, (DROP, BLOCK))
+ASSIGNMENTS = Reader("a map from attributes to expressions", _assignments)

@@ -1,0 +1,101 @@
+"""`piecewise`: a rate or a number of servers that changes at set times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError, counted
+from metadsl.core.expressions import Call, Expression, Number
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Block, Reader, bind, setting
+from metadsl.simulation.network.steps import Step
+
+_NUMBER = Reader("an expression in the factors", lambda value, scope: Resolver(scope).number(value))
+
+
+@dataclass(frozen=True)
+class Piecewise(Expression):
+    times: tuple[Expression, ...]
+    values: tuple[Expression, ...]
+    period: Expression
+
+    @classmethod
+    def of(cls, value: Expression) -> "Piecewise":
+        """The same schedule, or one that keeps a plain value for ever."""
+        if isinstance(value, Piecewise):
+            return value
+        return cls((Number(0.0),), (value,), Number(math.inf), span=value.span)
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return (*self.times, *self.values, self.period)
+
+    def with_children(self, children: Sequence[Expression]) -> Expression:
+        count = len(self.times)
+        times, values = tuple(children[:count]), tuple(children[count:-1])
+        return replace(self, times=times, values=values, period=children[-1])
+
+    def steps(self, place: str = "") -> list[Step]:
+        """Of a fixed schedule. A last step, at the period, holds the integral over one."""
+        *times, period = (_number(time) for time in (*self.times, self.period))
+        if times[0] != 0 or not all(a < b for a, b in pairwise((*times, period))):
+            hint = "they start at 0 and rise, and all are below the `period`"
+            raise SpecError(
+                f"the `times` of this schedule are out of order{place}", self.span, hint
+            )
+        steps, integral = [], 0.0
+        for (start, end), value in zip(pairwise((*times, period)), self.values, strict=True):
+            if not 0 <= _number(value) < math.inf:
+                message = f"expected a finite number from 0, found {value}{place}"
+                raise SpecError(message, value.span)
+            steps.append(Step(start, _number(value), integral))
+            integral += _number(value) and _number(value) * (end - start)
+        return [*steps, Step(period, 0.0, integral)]
+
+    def long_run_mean(self) -> float:
+        *_, last, end = self.steps()
+        return last.value if end.start == math.inf else end.integral / end.start
+
+    def __str__(self) -> str:
+        times, values = (", ".join(map(str, part)) for part in (self.times, self.values))
+        period = "" if self.period == Number(math.inf) else f", period = {self.period}"
+        return f"piecewise(times = [{times}], values = [{values}]{period})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PiecewiseCall(Block):
+    """A source's `rate` or a station's `servers`, changing at set times."""
+
+    kind = "piecewise"
+
+    times: tuple[Expression, ...] = setting(
+        readers.list_of(_NUMBER), "when each value starts; the first is 0"
+    )
+    values: tuple[Expression, ...] = setting(readers.list_of(_NUMBER), "one for each time")
+    period: Expression | None = setting(
+        _NUMBER, "the time after which it repeats; if absent, the last value stays", None
+    )
+
+
+def read_schedule(value: Expression, scope: Scope) -> Expression:
+    """A call of `piecewise`, or else an expression in the factors."""
+    if not (isinstance(value, Call) and value.function.name == PiecewiseCall.kind):
+        return Resolver(scope, extra_words=[PiecewiseCall.kind]).number(value)
+    if value.positional:
+        hint = "write `piecewise(times = [0, 480], values = [2, 1], period = 1440)`"
+        raise SpecError("`piecewise` takes named arguments only", value.positional[0].span, hint)
+    given = bind(PiecewiseCall, value.named, value.span, scope)
+    if len(given.times) != len(given.values):
+        counts = f"{counted(len(given.times), 'time')} but {counted(len(given.values), 'value')}"
+        raise SpecError(
+            f"`piecewise` has {counts}", given.where("values"), "each time starts one value"
+        )
+    return Piecewise(given.times, given.values, given.period or Number(math.inf), span=value.span)
+
+
+def _number(fixed: Expression) -> float:
+    assert isinstance(fixed, Number), "a schedule depends on the factors alone"
+    return float(fixed.value)

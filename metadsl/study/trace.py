@@ -1,0 +1,75 @@
+"""One replication's events, from the reference engine. The compiled one has the very same."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from metadsl.core.diagnostics import SpecError, listing, suggest
+from metadsl.core.factors import Point, Region
+from metadsl.language.plan import Plan
+from metadsl.simulation.network.model import NetworkModel
+from metadsl.simulation.network.reference.places import Entity, Place
+from metadsl.simulation.network.reference.station import Station
+from metadsl.simulation.network.simulators import SimpySimulator
+
+
+class TraceRow(NamedTuple):
+    time: float
+    entity: int | None
+    node: str
+    event: str
+    # A station's queue and the servers in use, just after the event.
+    waiting: int | None
+    in_service: int | None
+    details: Mapping[str, object]
+
+
+def trace(
+    plan: Plan, at: Mapping[str, str], replication: int, show: Callable[[TraceRow], None]
+) -> dict[str, float]:
+    """Pass each event to `show`, and return the responses. Replications count from 0."""
+    if not isinstance(plan.model, NetworkModel):
+        raise SpecError(
+            f"only a network has events to trace, and this is `model {plan.model.kind}`"
+        )
+
+    def listener(
+        time: float,
+        event: str,
+        place: Place | None,
+        entity: Entity | None,
+        details: dict[str, object],
+    ) -> None:
+        state = (len(place.waiting), place.occupied) if isinstance(place, Station) else (None, None)
+        show(
+            TraceRow(
+                time,
+                entity.number if entity else None,
+                place.name if place else "",
+                event,
+                *state,
+                details,
+            )
+        )
+
+    point = _point(plan.region, at)
+    simulator = plan.model.simulator(
+        plan.region, plan.responses.outputs, plan.tactics, SimpySimulator.engine
+    )
+    assert isinstance(simulator, SimpySimulator)
+    outputs = replace(simulator, listener=listener).simulate(
+        point, range(replication, replication + 1), plan.seed
+    )
+    responses = plan.responses.compute(plan.region.values(point), outputs)
+    return dict(zip(plan.responses.names, responses[0].tolist(), strict=True))
+
+
+def _point(region: Region, at: Mapping[str, str]) -> Point:
+    for name in at:
+        if not region.named(name):
+            raise SpecError(f"unknown factor `{name}`", hint=suggest(name, region.names, "factors"))
+    if missing := [factor for factor in region if factor.name not in at]:
+        example = ",".join(f"{factor.name}={factor.text(factor.low)}" for factor in missing[:5])
+        message = f"a trace needs a value for {listing(factor.name for factor in missing)}"
+        raise SpecError(message, hint=f"for example `--at {example}`")
+    return tuple(factor.admit(at[factor.name]) for factor in region)
