@@ -40,17 +40,11 @@ def trace(
         entity: Entity | None,
         details: dict[str, object],
     ) -> None:
-        state = (len(place.waiting), place.occupied) if isinstance(place, Station) else (None, None)
-        show(
-            TraceRow(
-                time,
-                entity.number if entity else None,
-                place.name if place else "",
-                event,
-                *state,
-                details,
-            )
+        waiting, busy = (
+            (len(place.waiting), place.occupied) if isinstance(place, Station) else (None, None)
         )
+        number, node = entity.number if entity else None, place.name if place else ""
+        show(TraceRow(time, number, node, event, waiting, busy, details))
 
     point = _point(plan.region, at)
     simulator = plan.model.simulator(

@@ -87,7 +87,7 @@ class Supplies:
             case Operation("where"):
                 return _branching(*parts)
             case Operation("and"):
-                return _branching(*parts, [Code("number", 0.0)])
+                return _branching(parts[0], parts[1], [Code("number", 0.0)])
             case Operation("or"):
                 return _branching(parts[0], [Code("number", 1.0)], parts[1])
             case Operation(name):
