@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from metadsl.simulation import samplers
 from metadsl.simulation.distributions import FORMS
 from metadsl.simulation.draws import Lookup, Random
 from metadsl.simulation.samplers import normal_quantile
@@ -154,3 +155,11 @@ def test_empirical_takes_each_row_alike(tmp_path):
     assert stats.binomtest(counts[1], 2000, 0.25).pvalue > 1e-3
     (warning,) = compiled(f"model function {{ y = {expression} }}\nresponse y = y").warnings
     assert "1 missing value" in warning.message
+
+
+def test_our_logarithm_is_within_two_last_digits_of_the_library_s():
+    generator = np.random.default_rng(5)
+    near_one = 1 - np.arange(1, 2000) * 2.0**-53
+    for value in np.r_[generator.random(5000), 10 ** generator.uniform(-300, 0, 5000), near_one]:
+        expected = math.log(value)
+        assert abs(samplers.logarithm(float(value)) - expected) <= 2 * math.ulp(expected)
