@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmark
 
 demo: .venv/installed
 	$(BIN)/metadsl run experiments/factory.meta
@@ -18,6 +18,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy --strict metadsl
 	$(BIN)/lint-imports
 
+# Some sections alone: make benchmark SECTIONS="peers workers"
+benchmark: .venv/installed-bench
+	@$(BIN)/python -m benchmarks.engines $(SECTIONS)
+
 # An existing environment is brought up to date, not cleared: it may hold the user's own packages.
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -29,4 +33,8 @@ lint: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(INSTALL) '.[dev]'
+	touch $@
+
+.venv/installed-bench: .venv/installed
+	$(INSTALL) '.[bench]'
 	touch $@
