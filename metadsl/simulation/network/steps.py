@@ -44,3 +44,11 @@ def time_of_change(steps: Any, count: int, number: int) -> float:
     """When a schedule changes for the `number`-th time; infinite if it never does."""
     cycles = number // count
     return float(steps[number % count].start + (cycles * steps[count].start if cycles else 0.0))
+
+
+def most_to_come(steps: Any, count: int, changes: int) -> float:
+    """The highest value that a schedule will still take after so many changes."""
+    most = 0.0
+    for index in range(changes if steps[count].start == math.inf else 0, count):
+        most = max(most, steps[index].value)
+    return most

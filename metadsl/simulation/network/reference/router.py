@@ -8,6 +8,7 @@ from metadsl.simulation.network import faults, nodes
 from metadsl.simulation.network.description import SHARE_TOLERANCE, Route
 from metadsl.simulation.network.reference.places import Entity, Place
 from metadsl.simulation.network.reference.station import Station
+from metadsl.simulation.network.steps import most_to_come
 from metadsl.simulation.streams import unit
 
 if TYPE_CHECKING:
@@ -137,7 +138,8 @@ class Router:
         """All that it waits for, near or far, if every server of each is blocked."""
         reached = [origin]
         for station in reached:
-            if not station.node.can_deadlock or station.blocked < station.node.most_servers:
+            most = most_to_come(station.shifts, len(station.shifts) - 1, station.changes)
+            if not station.node.can_deadlock or station.blocked < max(1, most):
                 return []
             for entity in station.on_servers:
                 if entity.wants is None:

@@ -17,7 +17,7 @@ from metadsl.simulation.network.ties import ARRIVAL
 
 _LARGEST_BATCH = limits.BATCH.most
 
-for _function in (steps.time_to_arrival, steps.time_of_change):
+for _function in (steps.time_to_arrival, steps.time_of_change, steps.most_to_come):
     include(_function, steps=layout.Step)
 
 
@@ -131,7 +131,10 @@ def admit_blocked(world: World, station: Node) -> None:
 
 @inlined
 def _is_jammed(node: Node) -> bool:
-    return node.can_deadlock != 0 and node.blocked >= node.most_servers
+    most = node.most_servers
+    if node.can_deadlock and node.steps:
+        most = max(1, int(steps.most_to_come(node.steps, node.step_count, node.changes)))
+    return node.can_deadlock != 0 and node.blocked >= most
 
 
 @compiled

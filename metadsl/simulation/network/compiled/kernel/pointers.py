@@ -94,6 +94,13 @@ def _null(context: Any, builder: Any, source: Any, target: Any, value: Any) -> A
     return _BYTE_POINTER(None)
 
 
+@lower_cast(types.Optional, Pointer)
+def _null_or_set(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    """A variable that starts as NULL is typed as optional, and Numba's own cast would raise."""
+    optional = context.make_helper(builder, source, value=value)
+    return builder.select(optional.valid, optional.data, _BYTE_POINTER(None))
+
+
 @lower_builtin(operator.is_, Pointer, Pointer)
 def _same(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.icmp_unsigned("==", *arguments)
