@@ -4,17 +4,11 @@ import math
 
 import pytest
 
+from tests.simulation.network.cases import assert_run
 from tests.support import replicated
 
 NAN = math.nan
 ONE_QUEUE = "source s { interarrival = 2 }; station q { service = 3 }; sink out; s -> q -> out"
-
-
-def assert_run(model, simulate, expected):
-    responses = "\n".join(f"response r{n} = {text}" for n, text in enumerate(expected))
-    found = replicated(f"model network {{ {model} }}\n{responses}\nsimulate {{ {simulate} }}")
-    values = {text: column[0] for text, column in zip(expected, found.values(), strict=True)}
-    assert values == pytest.approx(expected, nan_ok=True)
 
 
 def test_the_horizon():
