@@ -48,6 +48,45 @@ design listed: points { values = [[2, 1, "fast"], [5, 3, "slow"]]; replications 
 report { formats = [html]; author = "Zoë" }
 """
 
+VOCABULARY = """\
+const day = 24
+factor peak in 1..2
+factor staff in 2..3 { type = integer }
+factor rule in ["fifo", "spt", "priority(class)"]
+factor share in 0.1..0.3
+factor group in 1..2 { type = integer }
+factor mend in 1..2
+model network {
+  source calls {
+    rate = piecewise(times = [0, 8, 16], values = [0.5, peak, 0], period = day)
+    set = { class = discrete(values = [1, 2], weights = [share, 1 - share]), work = 0.5 * class }
+  }
+  source vans { interarrival = 6; batch = group; limit = 40; set = { class = 3, work = 1 } }
+  station desk {
+    servers = piecewise(times = [0, 8], values = [1, staff], period = day)
+    service = exponential(mean = work)
+    discipline = rule
+    preempt = staff == 2
+    patience = uniform(min = 1, max = 4)
+    queue = 5
+    when_full = later
+  }
+  delay later { time = 2; set = { tries = tries + 1 } }
+  station left { service = 0.5; queue = 1; when_full = block; discipline = lifo }
+  station right { service = 0.7; queue = 2; uptime = exponential(mean = 30); repair = mend }
+  subsystem back { nodes = [left, right] }
+  sink done
+  calls -> desk -> shortest_queue(left, right) -> done
+  vans -> desk
+  later -> done if tries > 2
+  later -> desk
+}
+response lost = desk.loss_fraction
+response time = mean(back.time)
+simulate { length = time(2 * day); replications = 2 }
+design ends: corners
+"""
+
 FITTED = """\
 const span = 1..9
 factor x in span

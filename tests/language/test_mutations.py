@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metadsl.core.diagnostics import SpecError
-from tests.language.specs import FITTED, NETWORK, plan_of
+from tests.language.specs import FITTED, NETWORK, VOCABULARY, plan_of
 
 TOKEN = r'"[^"\n]*"|\d+(?:\.\d+)?|\w+|->|\.\.|[<>=]=|\s+|.'
 EXTREMES = ["0", "-1", "1", "0.5", "1e308", "-1e308", "1e-320", "1e18", str(2**64), "9" * 308]
@@ -48,7 +48,9 @@ def assert_plan_or_diagnostic(text):
         assert str(found).startswith("spec.meta:")
 
 
-@pytest.mark.parametrize("text", [NETWORK, FITTED], ids=["network", "fitted"])
+@pytest.mark.parametrize(
+    "text", [NETWORK, VOCABULARY, FITTED], ids=["network", "vocabulary", "fitted"]
+)
 class TestMutations:
     def test_the_original_is_good(self, text):
         assert plan_of(text).warnings == ()

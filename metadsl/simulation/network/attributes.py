@@ -28,7 +28,8 @@ def check_attribute_times(network: Network, scope: Scope) -> None:
         values = scope.region.values(point)
         ranges = _ranges(network, values)
         for found in [pair for pair in times if bounds_of(fixed(pair[1], values), ranges)[0] < 0]:
-            warn_of_negative_time(found[1].span, scope.region.at(point, used), scope)
+            place = scope.region.at(point, set().union(*map(names_in, [*assigned, found[1]])))
+            warn_of_negative_time(found[1].span, place, scope)
             times.remove(found)
 
 

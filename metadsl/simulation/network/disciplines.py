@@ -8,7 +8,6 @@ from metadsl.core import readers
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import Call, Category, Expression, Name, Operation
 from metadsl.core.factors import Factor
-from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Reader
 from metadsl.simulation.network.vocabulary import network_scope
@@ -46,7 +45,7 @@ def _read(value: Expression, scope: Scope) -> Expression:
                 PRIORITY, network_scope(scope).resolver().number(key), span=value.span
             )
         case Call(Name("where"), (condition, yes, no), ()):
-            test = Resolver(scope).condition(condition)
+            test = network_scope(scope).settled().condition(condition)
             return Operation("where", (test, _read(yes, scope), _read(no, scope)), span=value.span)
         case Call(Name("priority")) | Name("priority"):
             hint = "write `priority(attribute)`; the lowest value is served first"

@@ -7,13 +7,14 @@ no simple mean) is counted as none. So a load found here is real, though one may
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import Number, names_in
 from metadsl.core.factors import Point, Region
 from metadsl.simulation.fixing import located, mean_of
 from metadsl.simulation.network.description import Network, Route
-from metadsl.simulation.network.nodes import Node, Source, Station
+from metadsl.simulation.network.nodes import BLOCK, Delay, Node, Source, Station
 from metadsl.simulation.network.schedules import Piecewise
 from metadsl.simulation.scalar import apply
 
@@ -85,7 +86,17 @@ def _capacity(station: Station) -> float:
     if station.uptime and station.repair:
         up, down = mean_of(station.uptime), mean_of(station.repair)
         servers *= up / (up + down) if up and down and 0 < up + down < math.inf else 1.0
-    return servers / service if service and service > 0 else math.inf
+    # With no servers in the long run it closes for good, and no steady state is being sought.
+    if not (servers and service and service > 0):
+        return math.inf
+    return servers / service + _overtime_rate(station)
+
+
+def _overtime_rate(station: Station) -> float:
+    """Each server that goes off shift finishes one more entity."""
+    *shifts, end = station.server_steps
+    changes = pairwise([*shifts, shifts[0]])
+    return sum(max(old.value - new.value, 0) for old, new in changes) / end.start
 
 
 def _loads(network: Network) -> dict[str, float]:
@@ -125,6 +136,8 @@ def _inflows(network: Network) -> dict[str, float]:
 def _shares(
     network: Network, routes: Sequence[Route], feeds: Counter[str]
 ) -> Iterator[tuple[str, float]]:
+    if _is_held_back(network, routes):
+        return
     left = 1.0
     for route in routes:
         guard = route.guard or Number(1.0)
@@ -142,13 +155,24 @@ def _shares(
             yield from ((station.name, share * _capacity(station) / total) for station in pool)
 
 
+def _is_held_back(network: Network, routes: Sequence[Route]) -> bool:
+    """Whether blocking on one route can slow the flow along the others, by an unknown amount."""
+    if len(routes) < 2 or isinstance(network.nodes[routes[0].origin], Delay):
+        return False
+    ends = [name for route in routes for name in route.targets]
+    for name in ends:
+        ends += network.overflows(name)
+    stations = (node for name in ends if isinstance(node := network.nodes[name], Station))
+    return any(station.when_full == BLOCK and station.queue for station in stations)
+
+
 def _outflow(node: Node, inflow: float) -> float:
     if isinstance(node, Source):
         return 0.0 if node.limit else arrival_rate(node)
     if not isinstance(node, Station):
         return inflow
-    capacity = _capacity(node)
-    if mean_of(node.service) is None or node.patience or not capacity:
+    capacity, closes = _capacity(node), not node.shifts.long_run_mean()
+    if mean_of(node.service) is None or node.patience or closes or not capacity:
         return 0.0
     if node.queue is None:
         return min(inflow, capacity)

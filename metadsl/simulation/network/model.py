@@ -56,7 +56,7 @@ class NetworkModel(Model):
             settings = [
                 f"{key} = {text}"
                 + (_implied_mean(getattr(node, key), region) if key in node.times else "")
-                for key, text in node.settings_text().items()
+                for key, text in sorted(node.settings_text().items(), key=lambda s: s[0] == "set")
             ]
             yield f"{node.kind} {node.name}{': ' * bool(settings)}{'; '.join(settings)}"
         for routes in self.network.routes.values():

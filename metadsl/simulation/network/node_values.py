@@ -16,7 +16,6 @@ from metadsl.core.expressions import (
     walk,
 )
 from metadsl.core.limits import Limit
-from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Reader
 from metadsl.simulation.draws import Draw, Lookup, Reading
@@ -96,7 +95,7 @@ def _checked(
 def count(least: int, limit: Limit) -> Reader[Expression]:
     return _checked(
         f"a whole number from {least}; it may depend on the factors",
-        lambda value, scope: Resolver(scope).number(value),
+        lambda value, scope: network_scope(scope).settled().number(value),
         lambda here, place: whole_value(here, least, limit, place),
     )
 

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import Boolean, Expression, MapValue, Number, walk
-from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, Reader, setting
 from metadsl.simulation.draws import Draw, with_streams
@@ -20,10 +19,12 @@ from metadsl.simulation.network.node_values import BLOCK as BLOCK
 from metadsl.simulation.network.node_values import DROP as DROP
 from metadsl.simulation.network.schedules import Piecewise
 from metadsl.simulation.network.steps import Step
+from metadsl.simulation.network.vocabulary import network_scope
 
 _TIME, _OWN_TIME = values.time(entity=True), values.time(entity=False)
 _CONDITION = Reader(
-    "`true`, `false` or a condition on the factors", lambda v, scope: Resolver(scope).condition(v)
+    "`true`, `false` or a condition on the factors",
+    lambda v, scope: network_scope(scope).settled().condition(v),
 )
 
 
@@ -144,6 +145,10 @@ class Station(Passage):
         if (self.uptime is None) != (self.repair is None):
             given = "uptime" if self.uptime else "repair"
             raise SpecError("a breakdown needs both `uptime` and `repair`", self.where(given))
+        self._warn_of_idle_settings(scope)
+        return super().checked(scope)
+
+    def _warn_of_idle_settings(self, scope: Scope) -> None:
         if self.when_full != DROP and self.queue is None:
             message = f"`{self.name}` is never full, so `when_full` has no effect"
             scope.problems.warn(message, self.where("when_full"), "set `queue`")
@@ -151,7 +156,11 @@ class Station(Passage):
         if self.preempt != Boolean(False) and rules == {FIFO}:
             message = "nobody outranks anyone under `fifo`, so `preempt` has no effect"
             scope.problems.warn(message, self.where("preempt"), "set `discipline`")
-        return super().checked(scope)
+        for key, given in (("discipline", rules != {FIFO}), ("patience", self.patience)):
+            if given and self.queue == Number(0):
+                message = f"nobody waits at `{self.name}`, so `{key}` has no effect"
+                hint = "raise `queue`; a full station lets nobody in, whatever their rank"
+                scope.problems.warn(message, self.where(key), hint)
 
     @cached_property
     def shifts(self) -> Piecewise:

@@ -7,13 +7,16 @@ from itertools import pairwise
 
 from metadsl.core import readers
 from metadsl.core.diagnostics import SpecError, counted
-from metadsl.core.expressions import Call, Expression, Number
-from metadsl.core.resolution import Resolver
+from metadsl.core.expressions import Call, Expression, Number, number_text
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, Reader, bind, setting
 from metadsl.simulation.network.steps import Step
+from metadsl.simulation.network.vocabulary import network_scope
 
-_NUMBER = Reader("an expression in the factors", lambda value, scope: Resolver(scope).number(value))
+_NUMBER = Reader(
+    "an expression in the factors",
+    lambda value, scope: network_scope(scope).settled().number(value),
+)
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,7 @@ class Piecewise(Expression):
     def steps(self, place: str = "") -> list[Step]:
         """Of a fixed schedule. A last step, at the period, holds the integral over one."""
         *times, period = (_number(time) for time in (*self.times, self.period))
-        if times[0] != 0 or not all(a < b for a, b in pairwise((*times, period))):
-            hint = "they start at 0 and rise, and all are below the `period`"
-            raise SpecError(
-                f"the `times` of this schedule are out of order{place}", self.span, hint
-            )
+        self._check_times(times, period, place)
         steps, integral = [], 0.0
         for (start, end), value in zip(pairwise((*times, period)), self.values, strict=True):
             if not 0 <= _number(value) < math.inf:
@@ -54,6 +53,19 @@ class Piecewise(Expression):
             steps.append(Step(start, _number(value), integral))
             integral += _number(value) and _number(value) * (end - start)
         return [*steps, Step(period, 0.0, integral)]
+
+    def _check_times(self, times: Sequence[float], period: float, place: str) -> None:
+        hint = "`times` are when the values start, not how long they last or when they end"
+        if times[0] != 0:
+            message = f"the first time must be 0, found {number_text(times[0])}{place}"
+            raise SpecError(message, self.times[0].span, hint)
+        for (before, time), written in zip(pairwise(times), self.times[1:], strict=True):
+            if not before < time < math.inf:
+                found = f"{number_text(time)} after {number_text(before)}"
+                raise SpecError(f"the times must rise, found {found}{place}", written.span, hint)
+        if not times[-1] < period:
+            message = f"the `period` must be above the last time, {number_text(times[-1])}{place}"
+            raise SpecError(message, self.period.span, hint)
 
     def long_run_mean(self) -> float:
         *_, last, end = self.steps()
@@ -83,7 +95,9 @@ class PiecewiseCall(Block):
 def read_schedule(value: Expression, scope: Scope) -> Expression:
     """A call of `piecewise`, or else an expression in the factors."""
     if not (isinstance(value, Call) and value.function.name == PiecewiseCall.kind):
-        return Resolver(scope, extra_words=[PiecewiseCall.kind]).number(value)
+        return replace(network_scope(scope).settled(), extra_words=[PiecewiseCall.kind]).number(
+            value
+        )
     if value.positional:
         hint = "write `piecewise(times = [0, 480], values = [2, 1], period = 1440)`"
         raise SpecError("`piecewise` takes named arguments only", value.positional[0].span, hint)

@@ -40,6 +40,18 @@ class NetworkScope(Scope):
         words = ("now", *["visits", *self.attributes] * entity, *DISTRIBUTIONS * draws)
         return Resolver(self, extension=extension, extra_words=words)
 
+    def settled(self) -> Resolver:
+        """For a setting that is known before the run starts."""
+
+        def extension(node: Expression, resolver: Resolver) -> None:
+            is_draw = isinstance(node, Call) and node.function.name in DISTRIBUTIONS
+            if is_draw or self._reading(node, entity=True):
+                message = f"`{node}` changes during a run, and this setting is fixed before it"
+                hint = "use factors and constants; `rate` and `servers` also take `piecewise(...)`"
+                raise SpecError(message, node.span, hint)
+
+        return Resolver(self, extension=extension)
+
     def _reading(self, node: Expression, entity: bool) -> Reading | None:
         match node:
             case Name("now") if "now" not in self.constants and not self.region.named("now"):
@@ -49,8 +61,9 @@ class NetworkScope(Scope):
                     raise SpecError(f"there is no entity here to have a `{name}`", node.span)
                 return Reading("attribute", name, span=node.span)
             case Call(Name("piecewise")):
-                hint = "elsewhere, write `where(now < 480, a, b)`"
-                raise SpecError("`piecewise` is for `rate` and `servers`", node.span, hint)
+                message = "`piecewise` can only be the whole of a `rate` or of `servers`"
+                hint = "put arithmetic inside its `values`; in a time, use `where(now < 480, a, b)`"
+                raise SpecError(message, node.span, hint)
             case Call(Name("visits"), (Name() as visited,), ()):
                 if not entity:
                     raise SpecError("there is no entity here to have made visits", node.span)
