@@ -1,5 +1,6 @@
 """Printing a replication's events as they happen, so that they are there even if it fails."""
 
+import math
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -25,6 +26,8 @@ def print_trace(
     point, *others = points_at(at)
     if others:
         raise SpecError("a trace follows one point", hint="name each factor once in `--at`")
+    if math.isnan(start):
+        raise SpecError("`--from` takes a time, not `nan`")
     shown = 0
     with writing(sys.stdout) as stream, suppress(_Enough):
         write = csv_writer(stream).writerow if as_csv else _aligned(stream, plan)
@@ -40,8 +43,14 @@ def print_trace(
             write(_cells(row, repr if as_csv else "{:.6f}".format))
             shown += 1
 
-        responses = trace(plan, point, replication - 1, show)
-        stream.flush()
+        try:
+            responses = trace(plan, point, replication - 1, show)
+        finally:
+            # Where both streams go to one file, the events must stand before what ended them.
+            stream.flush()
+        if not shown:
+            write(TraceRow._fields)
+            note(f"the run ends before time {start:.10g}")
         note(", ".join(f"{name} = {value:.10g}" for name, value in responses.items()))
 
 
