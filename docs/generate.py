@@ -19,6 +19,7 @@ from metadsl.simulation.data import DataFile
 from metadsl.simulation.distributions import FORMS
 from metadsl.simulation.draw_calls import DiscreteCall, EmpiricalCall
 from metadsl.simulation.network.nodes import NODES
+from metadsl.simulation.network.schedules import PiecewiseCall
 from metadsl.simulation.responses import Response
 from metadsl.simulation.tactics import WARMUPS, Tactics
 from metadsl.study.folder import results_schema
@@ -86,6 +87,7 @@ def reference() -> Iterator[str]:
     yield from section("Statements", [FactorSettings, Response, Tactics, ReportSettings])
     yield from section("Warm-up and run length", WARMUPS.values())
     yield from section("Nodes of a network", NODES.values())
+    yield from section("Schedules", [PiecewiseCall])
     yield from section("Other models", [DataFile])
     yield "## Distributions"
     yield "Arguments are always named; one marked `?` may be left out."
