@@ -46,9 +46,10 @@ _QUICK: dict[str, Callable[..., float]] = {
     "abs": abs,
     "min": _extreme(min),
     "max": _extreme(max),
-    "floor": lambda a: float(math.floor(a)),
-    "ceil": lambda a: float(math.ceil(a)),
-    "round": lambda a: float(round(a)),
+    # Python rounds to an integer, which has no negative zero.
+    "floor": lambda a: math.copysign(math.floor(a), a),
+    "ceil": lambda a: math.copysign(math.ceil(a), a),
+    "round": lambda a: math.copysign(round(a), a),
     **{
         name: getattr(math, name)
         for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "atan", "tanh", "erf")

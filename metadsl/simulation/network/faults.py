@@ -48,6 +48,8 @@ def no_route(network: Network, name: str) -> SpecError:
 def clock_stuck(network: Network, names: Iterable[str]) -> SpecError:
     nodes = sorted(names)
     hint = f"look for a cycle in which every time is 0; {limits.EVENTS_AT_ONE_INSTANT}"
+    if not nodes:
+        return SpecError("time stands still in this network", network.span, hint)
     return SpecError(f"time stands still in {listing(nodes)}", network.nodes[nodes[0]].span, hint)
 
 

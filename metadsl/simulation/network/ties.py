@@ -4,8 +4,15 @@ The lowest rank goes first, and within a rank the event that was scheduled first
 place comes before whatever wants one, so an entity that arrives just as a place frees up gets it.
 """
 
+from metadsl.core import limits
+
 SERVICE_END, REPAIR, SHIFT, FAILURE, PATIENCE, DELAY_END, ARRIVAL = range(7)
 
 # A large batch may rightly pass through several nodes in no time, so each entity inside raises
 # the limit on events at one instant by this much.
 EVENTS_EACH = 20
+
+
+def events_between_looks() -> int:
+    """How often an engine looks at whether a run is getting anywhere."""
+    return limits.EVENTS_AT_ONE_INSTANT.most // 8

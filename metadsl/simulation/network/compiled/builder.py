@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Sequence
 
 from metadsl.core.expressions import Expression, Number, walk
-from metadsl.simulation.draws import Reading
+from metadsl.simulation.draws import Draw, Reading
+from metadsl.simulation.fixing import bounds_of
 from metadsl.simulation.network import nodes
 from metadsl.simulation.network.compiled import layout
 from metadsl.simulation.network.compiled.layout import NEVER, Line, Node, Supply, World
 from metadsl.simulation.network.compiled.records import Arena
-from metadsl.simulation.network.compiled.supplies import Code, Supplies
+from metadsl.simulation.network.compiled.supplies import Code, Supplies, is_drawn_ahead
 from metadsl.simulation.network.description import SHARE_TOLERANCE, Network, Route
 from metadsl.simulation.network.disciplines import FIFO
 from metadsl.simulation.network.steps import Step
@@ -89,8 +90,12 @@ class Builder:
         built.batch = self._supply(node, "batch", node.batch)
         if node.rate:
             self._schedule(built, node.rate_steps)
-        reads_state = any(isinstance(part, Reading) for part in walk(node.gap))
-        return not (node.rate or node.limit or reads_state) and node.batch == Number(1)
+        # A plain source draws its next gap early, so that must neither read the state nor fail.
+        varies = any(
+            isinstance(part, Reading | Draw) and not is_drawn_ahead(part) for part in walk(node.gap)
+        )
+        safe = not varies and bounds_of(node.gap)[0] >= 0
+        return safe and not (node.rate or node.limit) and node.batch == Number(1)
 
     def _station(self, built: Node, node: nodes.Station, leaves_plainly: bool) -> bool:
         shifts, order = node.server_steps, node.order

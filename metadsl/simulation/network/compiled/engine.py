@@ -7,7 +7,7 @@ import numpy as np
 
 from metadsl.core import limits
 from metadsl.core.evaluation import Floats
-from metadsl.simulation.network import faults, tallies
+from metadsl.simulation.network import faults, tallies, ties
 from metadsl.simulation.network.compiled import layout
 from metadsl.simulation.network.compiled.builder import Builder
 from metadsl.simulation.network.compiled.layout import Cell, Entity, Event
@@ -36,6 +36,7 @@ class CompiledRun:
             tactics.warmup if tactics.warms_up else Time(duration=0)
         )
         world.length_time, world.length_entities = _stretch(tactics.length)
+        world.between_looks = ties.events_between_looks()
         world.most_at_one_instant = limits.EVENTS_AT_ONE_INSTANT.most
         world.most_without_exit = limits.EVENTS_WITHOUT_EXIT.most
         self._quantiles = {i: m for i, m in enumerate(measures) if m.summary == "quantile"}
@@ -75,7 +76,7 @@ class CompiledRun:
             self._make_room_for_entities(world.entity_capacity * _GROWTH)
         elif world.fault == layout.NEEDS_CELLS:
             for index, measure in self._quantiles.items():
-                if world.outputs[index].tally.used == len(self._cells[index]):
+                if world.outputs[index].tally.used > len(self._cells[index]):
                     if len(self._cells[index]) >= limits.QUANTILE_VALUES.most:
                         raise faults.too_many_values(measure)
                     self._make_room_for_cells(index, len(self._cells[index]) * _GROWTH)
@@ -104,7 +105,7 @@ class CompiledRun:
         }
         match world.fault:
             case layout.NEEDS_ENTITIES:
-                return faults.crowded(network, max(holding, key=holding.__getitem__))
+                return faults.crowded(network, self._name(world.fault_node))
             case layout.BAD_TIME:
                 return faults.bad_time(*builder.settings[world.fault_supply.address], value)
             case layout.BAD_BATCH:

@@ -268,6 +268,7 @@ class World(Record):
     length_time: float
     length_entities: int
     began: float
+    between_looks: int
     most_at_one_instant: int
     most_without_exit: int
 

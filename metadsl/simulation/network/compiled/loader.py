@@ -64,6 +64,9 @@ def _load(announce: Announce) -> Kernel:
     with event.install_listener("numba:compile", announcer):
         try:
             built: Kernel = numba.njit(_SIGNATURE, nogil=True, cache=True, _nrt=False)(function)
+            # Numba writes its index before the code, so the two can be out of step.
+            if built(0, 0, 0, 0) != function(0, 0, 0, 0):
+                raise OSError("the cache holds other code")
         except numba.NumbaError:
             raise
         except Exception:

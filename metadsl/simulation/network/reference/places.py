@@ -41,6 +41,8 @@ class Place:
     def __init__(self, node: nodes.Node, run: "Run") -> None:
         self.name, self.run = node.name, run
         self.count = self.losses = 0
+        # Its events other than the end of a service or a delay.
+        self.other_events = 0
         self.occupied = 0
         # Its own entities that cannot move on.
         self.blocked = 0
@@ -91,8 +93,9 @@ class Source(Place):
         for _ in range(int(min(size, self.to_make))):
             self.to_make -= 1
             self.count += 1
+            entity = self.run.create(self)
             self.occupied += 1
-            self.run.router.leave(self, self.run.create(self))
+            self.run.router.leave(self, entity)
         self.unblocked()
 
     def unblocked(self) -> None:

@@ -17,8 +17,9 @@ from metadsl.simulation.network.reference.places import Delay, Entity, Place, Si
 from metadsl.simulation.network.reference.router import Router
 from metadsl.simulation.network.reference.series import Series
 from metadsl.simulation.network.reference.station import Station
+from metadsl.simulation.network.reference.watch import Watch
 from metadsl.simulation.network.tallies import ratio
-from metadsl.simulation.network.ties import EVENTS_EACH
+from metadsl.simulation.network.ties import DELAY_END, SERVICE_END
 from metadsl.simulation.network.vocabulary import SYSTEM
 from metadsl.simulation.scalar import Thunk, thunk
 from metadsl.simulation.streams import Streams
@@ -59,9 +60,7 @@ class Run:
         )
         self._environment = simpy.Environment(0.0)
         self.now = self._began = 0.0
-        self.live_sources = self._inside = self._created = self._finished = 0
-        self._events_at_this_instant = self._events_since_an_exit = 0
-        self._active_at_this_instant: set[str] = set()
+        self.live_sources = self.inside = self._created = self.finished = 0
         self._series: dict[tuple[str, str], Series] = {}
         self._inside_series = self.series(SYSTEM, "entities")
         self.places = {
@@ -88,10 +87,10 @@ class Run:
     # What the places call.
 
     def after(self, delay: float, rank: int, place: Place, action: Callable[[], None]) -> Timer:
-        return Timer(self._environment, delay, rank, lambda: self._happen(place, action))
+        return Timer(self._environment, delay, rank, lambda: self._happen(place, rank, action))
 
     def create(self, source: Place) -> Entity:
-        if self._inside >= limits.LIVE_ENTITIES.most:
+        if self.inside >= limits.LIVE_ENTITIES.most:
             fullest = max(self.places.values(), key=lambda place: place.holding)
             raise faults.crowded(self.network, fullest.name)
         self._created += 1
@@ -102,9 +101,7 @@ class Run:
 
     def remove(self, *, finished: bool = False) -> None:
         self._count_inside(-1)
-        if finished:
-            self._finished += 1
-            self._events_since_an_exit = 0
+        self.finished += finished
 
     def series(self, node: str, quantity: str) -> Series:
         asked = [m for m in self._measures if (m.node, m.quantity) == (node, quantity)]
@@ -138,8 +135,8 @@ class Run:
     # The rest.
 
     def _count_inside(self, change: int) -> None:
-        self._inside += change
-        self._inside_series.set_level(self.now, self._inside)
+        self.inside += change
+        self._inside_series.set_level(self.now, self.inside)
 
     def _reading(self, reading: Expression) -> Thunk:
         assert isinstance(reading, Reading)
@@ -154,40 +151,27 @@ class Run:
 
     def _run_for(self, stretch: object) -> bool:
         """False if the sources ran dry first. An event at a stretch's very end belongs to it."""
+        self._watch = Watch(self, needs_exits=not isinstance(stretch, Time))
         if isinstance(stretch, Time):
             end = self.now + stretch.duration
             while self._environment.peek() <= end:
                 self._environment.step()
             self.now = end
             return True
-        wanted = stretch.count if isinstance(stretch, Entities) else math.inf
-        self._finished = self._events_since_an_exit = 0
-        while self._finished < wanted:
-            if not (self.live_sources or self._inside):
+        wanted = self.finished + (stretch.count if isinstance(stretch, Entities) else math.inf)
+        while self.finished < wanted:
+            if not (self.live_sources or self.inside):
                 return False
-            waited = self._events_since_an_exit > limits.EVENTS_WITHOUT_EXIT.most
-            if self._environment.peek() == math.inf or (
-                waited and not self._active_at_this_instant
-            ):
-                places = self.places.values()
-                losing = [place.name for place in places if place.losses]
-                raise faults.starved(self.network, losing, [p.name for p in places if p.holding])
+            if self._environment.peek() == math.inf:
+                raise self._watch.starved()
             self._environment.step()
         return True
 
-    def _happen(self, place: Place, action: Callable[[], None]) -> None:
-        if self._environment.now > self.now:
-            self.now = self._environment.now
-            self._events_at_this_instant = 0
-            self._active_at_this_instant.clear()
-        self._events_since_an_exit += 1
-        self._events_at_this_instant += 1
-        most = limits.EVENTS_AT_ONE_INSTANT.most + EVENTS_EACH * self._inside
-        if self._events_at_this_instant > most // 2:
-            self._active_at_this_instant.add(place.name)
-            if self._events_at_this_instant > most:
-                raise faults.clock_stuck(self.network, self._active_at_this_instant)
+    def _happen(self, place: Place, rank: int, action: Callable[[], None]) -> None:
+        self.now = self._environment.now
+        place.other_events += rank not in (SERVICE_END, DELAY_END)
         action()
+        self._watch.count_event()
 
     def _forget(self) -> None:
         """Reset the statistics and keep the state."""

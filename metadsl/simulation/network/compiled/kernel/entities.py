@@ -4,7 +4,7 @@ from metadsl.simulation.network.compiled import layout
 from metadsl.simulation.network.compiled.kernel.functions import compiled, inlined
 from metadsl.simulation.network.compiled.kernel.statistics import set_level
 from metadsl.simulation.network.compiled.kernel.values import halt
-from metadsl.simulation.network.compiled.layout import Entity, World
+from metadsl.simulation.network.compiled.layout import Entity, Node, World
 from metadsl.simulation.network.compiled.records import NULL
 
 
@@ -30,10 +30,21 @@ def remove(world: World, entity: Entity) -> None:
 @compiled
 def _unused(world: World) -> Entity:
     # The pool has one to spare, which carries the run to the end of the event that overfills it.
-    if world.entities_used == world.entity_capacity:
-        halt(world, layout.NEEDS_ENTITIES)
+    if world.entities_used == world.entity_capacity and halt(world, layout.NEEDS_ENTITIES):
+        world.fault_node = _fullest(world)
     entity = world.entities[world.entities_used]
     entity.slots = world.slots[world.entities_used * world.slot_count]
     entity.next, entity.wants, entity.timer = NULL, NULL, 0
     world.entities_used += 1
     return entity
+
+
+@compiled
+def _fullest(world: World) -> Node:
+    fullest, most = world.nodes, 0
+    for index in range(world.node_count):
+        node = world.nodes[index]
+        holding = node.blocked if node.kind == layout.SOURCE else node.occupied + node.waiting
+        if holding > most:
+            fullest, most = node, holding
+    return fullest

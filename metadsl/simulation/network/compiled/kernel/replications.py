@@ -27,8 +27,6 @@ from metadsl.simulation.network.ties import (
 )
 from metadsl.simulation.streams import stream_state
 
-# Events between two looks at whether the run is getting anywhere, or has been interrupted.
-_WATCH = 1 << 15
 _LATEST = sys.float_info.max
 
 _world_at, _cells_at = at_address(World), at_address(Cell)
@@ -40,7 +38,7 @@ def run_replications(world_address: int, first: int, count: int, rows_address: i
     world, rows = _world_at(world_address), _cells_at(rows_address)
     for done in range(count):
         _begin(world, first + done)
-        if world.warmup_time > 0 and world.warmup_entities > 0:
+        if world.warmup_time > 0 and world.warmup_entities > 0 and not world.fault:
             _run_for(world, world.warmup_time, world.warmup_entities)
             if world.warmup_time == math.inf and world.exits_wanted > 0:
                 halt(world, layout.DRIED_UP)
@@ -102,18 +100,20 @@ def _empty(node: Node) -> None:
 
 @compiled
 def _run_for(world: World, duration: float, exits: int) -> None:
+    """It watches the run as `reference/watch.py` does."""
     end, by_time = min(world.now + duration, _LATEST), duration < math.inf
     world.exits_wanted = exits
-    at_this_instant = without_exit = 0
+    interval, at_this_instant, without_exit, crowd = world.between_looks, 0, 0, 0
     while True:
         began, wanted = world.now, world.exits_wanted
         if _run_events(world, end, by_time):
             break
-        at_this_instant = at_this_instant + _WATCH if world.now == began else 0
-        without_exit = without_exit + _WATCH if world.exits_wanted == wanted else 0
+        at_this_instant = at_this_instant + interval if world.now == began else 0
+        without_exit = without_exit + interval if world.exits_wanted == wanted else 0
+        crowd = max(crowd, world.inside) if at_this_instant else world.inside
         if world.cancel:
             halt(world, layout.CANCELLED)
-        elif at_this_instant > _WATCH + world.most_at_one_instant + EVENTS_EACH * world.inside:
+        elif at_this_instant > interval + world.most_at_one_instant + EVENTS_EACH * crowd:
             halt(world, layout.CLOCK_STUCK)
         elif at_this_instant:
             for index in range(world.node_count):
@@ -129,9 +129,10 @@ def _run_for(world: World, duration: float, exits: int) -> None:
 
 @compiled
 def _run_events(world: World, end: float, by_time: bool) -> bool:
-    """Up to `_WATCH` events. True once the stretch is over."""
-    top = world.events
-    for _ in range(_WATCH):
+    """The events up to the next look. True once the stretch is over."""
+    top, left = world.events, world.between_looks
+    while left:
+        left -= 1
         time, order, node, entity = top.time, top.order, top.node, top.entity
         if time > end or world.exits_wanted <= 0:
             return True
@@ -144,6 +145,7 @@ def _run_events(world: World, end: float, by_time: bool) -> bool:
         elif calendar.is_cancelled(node, entity, order):
             world.hole = 1
             world.cancelled_events -= 1
+            left += 1
         else:
             world.now, world.hole = time, 1
             _other_event(world, rank, node, entity)
@@ -169,7 +171,9 @@ def _plain_event(world: World, rank: int, node: Node, entity: Entity) -> None:
 
 @compiled
 def _other_event(world: World, rank: int, node: Node, entity: Entity) -> None:
-    node.other_events += 1
+    if world.cancel:  # one event may be long: a large batch, say
+        halt(world, layout.CANCELLED)
+    node.other_events += rank != SERVICE_END and rank != DELAY_END
     if rank == ARRIVAL:
         departures.arrive(world, node)
     elif entity and rank != PATIENCE:

@@ -48,7 +48,7 @@ def _tally(world: World, series: Series, value: float, weight: float) -> None:
 def _keep(world: World, tally: Tally, over_time: int, value: float, weight: float) -> None:
     index = int(value) if over_time else tally.used
     if index >= tally.capacity:
-        tally.used = tally.capacity
+        tally.used = tally.capacity + 1  # which tells it from one that is just full
         halt(world, layout.NEEDS_CELLS)
         return
     while tally.used <= index:
