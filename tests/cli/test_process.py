@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from metadsl.simulation.network.compiled.loader import kernel
 from tests.cli.specs import LINE
 from tests.support import ROOT, needs, unavailable, written
 
@@ -19,6 +20,7 @@ response rate = out.throughput
 simulate { length = entities(1e6); replications = 100000 }
 """
 PATIENCE = 60
+ON_TWO_PROCESSES = ["run", "spec.meta", "--engine", "simpy", "--workers", "2"]
 
 
 @contextmanager
@@ -69,7 +71,7 @@ def wait_until(condition):
 def test_a_stopped_run_leaves_no_worker_and_no_traceback(tmp_path, send, number, pause, status):
     written(tmp_path, ENDLESS)
     earlier = written(tmp_path, "earlier", "results/spec/results.json")
-    with started(tmp_path, "run", "spec.meta", "--workers", "2") as process:
+    with started(tmp_path, *ON_TWO_PROCESSES) as process:
         wait_until(lambda: any("LokyProcess" in line for line in family(process)))
         time.sleep(pause)
         send(process.pid, number)
@@ -79,9 +81,30 @@ def test_a_stopped_run_leaves_no_worker_and_no_traceback(tmp_path, send, number,
     assert earlier.read_text() == "earlier"
 
 
+def seconds_worked(process):
+    listing = [needs("ps"), "-o", "times=", "-p", str(process.pid)]
+    return int(subprocess.run(listing, capture_output=True, text=True, check=True).stdout)
+
+
+@pytest.mark.parametrize(
+    ("source", "workers"),
+    [("interarrival = exponential(mean = 1)", "2"), ("interarrival = 1; batch = 1e6", "1")],
+)
+def test_ctrl_c_stops_the_compiled_engine_within_a_replication(tmp_path, source, workers):
+    """Left alone, one replication would far outlast the test's patience."""
+    kernel()
+    text = ENDLESS.replace("entities(1e6)", "entities(1e10)")
+    written(tmp_path, text.replace("interarrival = exponential(mean = 1)", source))
+    with started(tmp_path, "run", "spec.meta", "--workers", workers) as process:
+        wait_until(lambda: seconds_worked(process) >= 3)
+        os.killpg(process.pid, signal.SIGINT)
+        out, err = process.communicate(timeout=PATIENCE / 6)
+        assert (process.returncode, out, err.strip()) == (130, "", "")
+
+
 def test_workers_do_not_outlive_a_run_that_is_killed_outright(tmp_path):
     written(tmp_path, ENDLESS)
-    with started(tmp_path, "run", "spec.meta", "--workers", "2") as process:
+    with started(tmp_path, *ON_TWO_PROCESSES) as process:
         wait_until(lambda: sum("LokyProcess" in line for line in family(process)) == 2)
         process.kill()
         wait_until(lambda: not family(process))

@@ -28,6 +28,7 @@ design fill: sequential {
 metamodel m: regression { formula = time ~ a * exp(b * rate); parameters = [a, b] }
 validate m { lack_of_fit; hartley; double_cross_validation; bootstrap_r2 { samples = 20 } }
 """
+WAYS = [("compiled", 1), ("compiled", 2), ("simpy", 1), ("simpy", 2)]
 
 
 def spec_in(folder, text=SPEC):
@@ -36,8 +37,9 @@ def spec_in(folder, text=SPEC):
     return written(folder, text)
 
 
-def outputs(spec, out, workers=1, seed=None):
-    folder = metadsl.load(spec, seed=seed).run(out, workers=workers, report=False).folder
+def outputs(spec, out, workers=1, seed=None, engine="auto"):
+    study = metadsl.load(spec, seed=seed)
+    folder = study.run(out, engine=engine, workers=workers, report=False).folder
     return [(folder / name).read_bytes() for name in ("results.json", "runs.csv")]
 
 
@@ -51,9 +53,11 @@ def first(folder):
     return outputs(spec_in(folder), folder)
 
 
-def test_two_workers_write_the_same_bytes(first, tmp_path):
-    assert outputs(spec_in(tmp_path), tmp_path, workers=2) == first
-    assert json.loads((tmp_path / "run.json").read_text())["workers"] == 2
+@pytest.mark.parametrize(("engine", "workers"), WAYS)
+def test_every_engine_and_number_of_workers_writes_the_same_bytes(first, tmp_path, engine, workers):
+    assert outputs(spec_in(tmp_path), tmp_path, workers, engine=engine) == first
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["engine"], record["workers"]) == (engine, workers)
 
 
 def test_another_working_folder_writes_the_same_bytes(first, tmp_path, monkeypatch):
@@ -116,11 +120,11 @@ def test_runs_read_back_to_the_same_summaries(tmp_path, categories):
     assert read["designs"]["data"]["points"] == made["designs"]["d"]["points"]
 
 
-def test_a_failure_is_the_same_on_two_workers(tmp_path):
+def test_a_failure_is_the_same_on_every_engine_and_number_of_workers(tmp_path):
     text = SPEC.replace('empirical(file = "times.csv", column = "t")', "normal(mean = 1, sd = 0.4)")
-    messages = []
-    for workers in (1, 2):
+    messages = set()
+    for engine, workers in WAYS:
         with pytest.raises(metadsl.RunError, match="`service` of `q`") as caught:
-            outputs(spec_in(tmp_path, text), tmp_path, workers)
-        messages.append(str(caught.value))
-    assert messages[0] == messages[1]
+            outputs(spec_in(tmp_path, text), tmp_path, workers, engine=engine)
+        messages.add(str(caught.value))
+    assert len(messages) == 1

@@ -1,0 +1,258 @@
+"""Specs of small networks over the whole vocabulary, rich in simultaneous events.
+
+Hypothesis gives only the seed, since its own choices favour the simplest and these must combine
+features. Every spec passes `check`, but its run may fail: in a deadlock, say, or a zero-time cycle.
+"""
+
+from hypothesis import strategies as st
+
+from metadsl.core.evaluation import FUNCTIONS
+from metadsl.core.expressions import COMPARISONS
+from metadsl.simulation.distributions import FORMS
+
+RULES = ["fifo", "lifo", "spt", "priority(rank)"]
+UNARY = [name for name, function in FUNCTIONS.items() if function.arguments == 1]
+SIGNS = sorted(COMPARISONS)
+# For the `empirical` distribution.
+TIMES_FILE = "t\n0\n1\n1\n2.5\n"
+
+_ARGUMENTS = {
+    "shape": ["1", "2", "0.5", "3.5"],
+    "alpha": ["2", "0.4"],
+    "beta": ["1", "0.7", "3"],
+    "min": ["0", "0.5"],
+    "mode": ["1", "0.5", "2"],
+    "max": ["2", "3"],
+    "sd": ["1", "0.3", "0"],
+    "log_mean": ["0", "-1"],
+    "log_sd": ["0.5", "0"],
+}
+_MOVABLE = ("mean", "rate", "scale", "max", "shape", "sd", "alpha", "log_mean")
+
+
+class _Writer:
+    def __init__(self, random):
+        self.random = random
+        self.whole_times = self.chance(0.5)
+        self.reckless = self.chance(0.15)
+        # Where few features are used, the compiled engine takes its plain paths.
+        self.richness = self.pick(1, 1, 0.5, 0.15)
+        # Short queues that block, and routes between them, make for deadlocks.
+        self.jams = self.chance(0.2)
+        self.sources = [f"s{n}" for n in range(self.pick(1, 1, 2, 3))]
+        self.stations = [f"q{n}" for n in range(self.pick(1, 2, 2, 3, 4))]
+        self.delays = [f"d{n}" for n in range(self.pick(0, 1, 2))]
+        self.sinks = [f"out{n}" for n in range(self.pick(1, 1, 2))]
+        self.inner = self.stations + self.delays
+        random.shuffle(self.inner)
+        self.groups = {f"g{n}": self.some(self.inner, 1) for n in range(self.pick(0, 1, 2))}
+
+    def pick(self, *options):
+        return self.random.choice(options)
+
+    def chance(self, share):
+        return self.random.randrange(20) >= 20 * (1 - share)
+
+    def feature(self, share):
+        return self.chance(share * self.richness)
+
+    def some(self, names, least):
+        return self.random.sample(names, self.random.randint(least, len(names)))
+
+    # Expressions. `entity` says whether there is one to read, and `draws` whether they may draw.
+
+    def reading(self, entity):
+        state = ["now", "system.entities", f"{self.pick(*self.stations)}.queue_length"]
+        own = ["rank", "size", f"visits({self.pick(*self.inner, *self.sources)})"]
+        return self.pick(*own * entity, *state)
+
+    def number(self, entity, draws=True, depth=2):
+        """Anything at all, though never a constant that `check` would refuse."""
+        if not depth or self.chance(0.2):
+            return self.draw(entity, 0) if draws and self.chance(0.3) else self.reading(entity)
+        first = self.number(entity, draws, depth - 1)
+        other = self.pick("1", "2", "0", "-1.5", "x", "pi", None, None)
+        other = other or self.number(entity, draws, depth - 1)
+        match self.pick("sign", "sign", "call", "call", "extreme", "where", "minus"):
+            case "sign":
+                return f"({first} {self.pick(*'+-*/%^')} {other})"
+            case "call":
+                return f"{self.pick(*UNARY)}({first})"
+            case "extreme":
+                return f"{self.pick('min', 'max')}({first}, {other}{self.pick('', ', 2')})"
+            case "where":
+                return f"where({self.condition(entity, draws, depth - 1)}, {first}, {other})"
+        return f"(-{first})"
+
+    def condition(self, entity, draws=False, depth=1):
+        if depth and self.chance(0.4):
+            first, second = (self.condition(entity, draws, depth - 1) for _ in range(2))
+            return self.pick(f"({first} and {second})", f"({first} or {second})", f"(not {first})")
+        return f"{self.number(entity, draws, depth)} {self.pick(*SIGNS)} {self.pick(1, 0, 2, 5)}"
+
+    def draw(self, entity, depth=1):
+        if self.chance(0.1):
+            return 'empirical(file = "times.csv")'
+        form = self.pick(*FORMS)
+        names = form.names if form.distribution == "normal" or self.chance(0.5) else form.required
+        given = {name: self.pick(*_ARGUMENTS.get(name, ["1", "x", "0.6"])) for name in names}
+        if form.distribution == "erlang":
+            given["shape"] = self.pick("1", "3")
+        if form.distribution == "normal" and self.chance(0.3):
+            del given[self.pick("max", "min") if self.reckless else "max"]
+        if depth and self.chance(0.4):
+            name = self.pick(*(name for name in given if name in _MOVABLE))
+            given[name] += f" + {self.pick(self.reading(entity) + ' % 2', self.amount(entity))}"
+        return f"{form.distribution}({', '.join(f'{k} = {v}' for k, v in given.items())})"
+
+    def amount(self, entity):
+        """From 0 to 3, if it is a number at all."""
+        return f"min(abs({self.number(entity)}), 3)"
+
+    def time(self, entity):
+        kind = self.pick("whole", "discrete", "discrete", "draw", "reading", "worked")
+        if kind == "whole":
+            return self.pick("1", "2", "0", "3", "x")
+        if kind == "discrete":
+            weights = self.pick("", ", weights = [1, 2, x, 0]")
+            return f"discrete(values = [0, 1, 2, {self.pick(4, 3, 1)}]{weights})"
+        if kind == "reading":
+            return f"{self.reading(entity)} % 3"
+        if self.reckless and self.chance(0.3):
+            return f"2 - {self.reading(entity)} / 4"
+        text = self.draw(entity) if kind == "draw" else self.amount(entity)
+        return f"round({text})" if self.whole_times else text
+
+    def schedule(self, *values):
+        listed = [self.pick(*values) for _ in range(3)]
+        listed[self.pick(2, 2, 1, 0)] = values[0]
+        period = self.pick(", period = 8", ", period = 6.5", "")
+        return f"piecewise(times = [0, 2, 5], values = [{', '.join(listed)}]{period})"
+
+    # Nodes.
+
+    def source(self, limited):
+        if self.feature(0.25):
+            yield (
+                f"rate = {self.schedule('1', '0', '2.5', 'x')}" if self.chance(0.8) else "rate = x"
+            )
+        else:
+            gap = self.pick("1", "discrete(values = [0, 1, 2])", "exponential(mean = 1)", None)
+            yield f"interarrival = {gap or f'max({self.time(False)}, 0.5)'}"
+        if self.feature(0.35):
+            sizes = ["3", "discrete(values = [0, 1, 4])", "1 + system.entities % 2"]
+            yield f"batch = {self.pick(*sizes, *['2 - now / 2'] * self.reckless)}"
+        if limited:
+            yield f"limit = {self.pick(30, 45)}"
+
+    def station(self, name):
+        yield f"service = {self.time(True)}"
+        shifts = self.feature(0.3)
+        yield f"servers = {self.schedule('1', '0', '2', '3') if shifts else self.pick(1, 1, 2, 3)}"
+        if self.jams:
+            yield f"queue = {self.pick(0, 1)}; when_full = block"
+        elif self.chance(0.65):
+            yield f"queue = {self.pick(1, 0, 2, 5)}"
+            later = self.stations[self.stations.index(name) + 1 :]
+            if self.feature(0.8):
+                onward = self.pick(*later * 3, *self.delays, *self.sinks)
+                yield f"when_full = {self.pick('block', 'block', onward, 'drop')}"
+        if self.feature(0.65):
+            key = f"priority({self.number(True, depth=1)})"
+            yield f"discipline = {self.pick(*RULES, 'rule', key, 'where(x > 1, spt, lifo)')}"
+            yield f"preempt = {self.pick('true', 'true', 'false', 'x > 1')}"
+        if self.feature(0.45):
+            yield f"patience = {self.pick(self.time(True), '1', '4', '1e9')}"
+        if self.feature(0.3):
+            yield f"uptime = {self.pick('2 + ', '2 + ', '')}{self.time(False)}"
+            yield f"repair = {self.time(False)}"
+
+    def assignments(self, name):
+        if name == self.sources[0] and self.richness > 0.15:
+            yield f"set = {{ rank = discrete(values = [0, 1, 2]), size = {self.time(True)} }}"
+        elif self.feature(0.2):
+            value = self.pick("rank + 1", self.number(True))
+            yield f"set = {{ {self.pick('rank', 'size')} = {value} }}"
+
+    def target(self):
+        if self.jams and self.chance(0.7):
+            return self.pick(*self.stations)
+        if self.stations[1:] and self.feature(0.2):
+            return f"shortest_queue({', '.join(self.some(self.stations, 2))})"
+        return self.pick(*self.inner, *self.inner, *self.sinks)
+
+    def routes(self, name):
+        """Guarded routes lead anywhere; the last leads on, so that a sink can be reached."""
+        for _ in range(self.pick(0, 1, 1, 2)):
+            match self.pick("with", "with", "varying", "if", "again"):
+                case "with":
+                    guard = f"with {self.pick('0.25', '0.4', 'x / 5', '0')}"
+                case "varying":
+                    guard = f"with {self.reading(True)} % 3 / {2 if self.reckless else 6}"
+                case "if":
+                    guard = f"if {self.condition(True)}"
+                case _:
+                    guard = f"if visits({name}) < 3"
+            yield f"{name} -> {self.target()} {guard}"
+        later = self.inner[self.inner.index(name) + 1 :] if name in self.inner else self.inner
+        onward = later[0] if later and self.chance(0.8) else self.pick(*later, *self.sinks)
+        yield f"{name} -> {onward}" + " if now < 20" * (self.reckless and self.chance(0.2))
+
+    def model(self, limited):
+        settings = {
+            **{("source", s): self.source(limited or self.feature(0.2)) for s in self.sources},
+            **{("station", name): self.station(name) for name in self.stations},
+            **{("delay", name): [f"time = {self.time(True)}"] for name in self.delays},
+        }
+        for (kind, name), own in settings.items():
+            yield f"{kind} {name} {{ {'; '.join([*own, *self.assignments(name)])} }}"
+            yield from self.routes(name)
+        yield from (f"sink {name}" for name in self.sinks)
+        for name, members in self.groups.items():
+            yield f"subsystem {name} {{ nodes = [{', '.join(members)}] }}"
+        # It gives the attributes their names, even where no entity is ever given one.
+        yield "source idle { interarrival = 1; limit = 0; set = { rank = 0, size = 0 } }"
+        yield f"idle -> {self.sinks[0]}"
+
+    # The rest of a spec.
+
+    def measure(self):
+        station, sink = self.pick(*self.stations), self.pick(*self.sinks)
+        levels = [f"{station}.queue_length", "system.entities"]
+        times = [f"{station}.wait", f"{sink}.time_in_system", *(f"{g}.time" for g in self.groups)]
+        series = self.pick(*times, *levels)
+        return self.pick(
+            *(f"{summary}({series})" for summary in ("mean", "sd", "min", "max")),
+            f"quantile({series}, p = {self.pick(0.5, 0.9, 0.25)})",
+            f"fraction({series} {self.pick(*SIGNS)} {self.pick(1, 0, 'x')})",
+            f"final({self.pick(*levels)})",
+            f"{station}.utilization",
+            f"{station}.loss_fraction",
+            f"{sink}.throughput",
+        )
+
+    def spec(self):
+        length = self.pick("time(40)", "time(17.5)", "entities(20)", None)
+        warmup = self.pick("none", "none", "time(6)", "entities(5)")
+        gone = [f"{s}.count" for s in self.sinks] + [f"{s}.losses" for s in self.stations]
+        lines = [
+            f"seed {self.random.randrange(1000)}",
+            "factor x in 1..2",
+            f"factor rule in {RULES}".replace("'", '"'),
+            "model network {",
+            *self.model(limited=length is None),
+            "}",
+            f"response made = {' + '.join(f'{name}.count' for name in self.sources)}",
+            f"response gone = {' + '.join(gone)}",
+            "response inside = final(system.entities)",
+            "response crowd = mean(system.entities)",
+            *(f"response r{n} = {self.measure()}" for n in range(8)),
+            f"simulate {{ warmup = {warmup}{f'; length = {length}' if length else ''} }}",
+            "design d: corners",
+        ]
+        return "\n".join(lines), {"x": self.pick(1, 2, 1.5), "rule": self.pick(*RULES)}
+
+
+def networks():
+    """Pairs of a spec's text and a point."""
+    return st.randoms(use_true_random=True).map(lambda random: _Writer(random).spec())
