@@ -20,8 +20,9 @@ from metadsl.simulation.distributions import FORMS
 from metadsl.simulation.draw_calls import DiscreteCall, EmpiricalCall
 from metadsl.simulation.network.nodes import NODES
 from metadsl.simulation.network.schedules import PiecewiseCall
+from metadsl.simulation.replication_rules import RULES
 from metadsl.simulation.responses import Response
-from metadsl.simulation.tactics import WARMUPS, Tactics
+from metadsl.simulation.tactics import LENGTHS, WARMUPS, Tactics
 from metadsl.study.folder import results_schema
 from metadsl.validation import TESTS
 
@@ -85,7 +86,8 @@ def glossary(title: str, word: str, meanings: Mapping[str, str]) -> Iterator[str
 def reference() -> Iterator[str]:
     yield "# Reference of settings"
     yield from section("Statements", [FactorSettings, Response, Tactics, ReportSettings])
-    yield from section("Warm-up and run length", WARMUPS.values())
+    yield from section("Warm-up and run length", (WARMUPS | LENGTHS).values())
+    yield from section("Rules for replications", RULES.values())
     yield from section("Nodes of a network", NODES.values())
     yield from section("Schedules", [PiecewiseCall])
     yield from section("Other models", [DataFile])

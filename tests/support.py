@@ -51,8 +51,8 @@ def replicated(text, replications=range(1), engine="auto", /, **at):
     """Each response's replications at one point. Every test of an engine goes through here."""
     plan = compiled(text)
     point = tuple(factor.read(at[factor.name]) for factor in plan.region)
-    simulator = plan.model.simulator(plan.region, plan.responses.outputs, plan.tactics, engine)
-    outputs = simulator.simulate(point, replications, plan.seed)
+    simulator = plan.model.simulator(plan.region, plan.responses.outputs, engine)
+    outputs = simulator.simulate(plan.tactics.scenario(point, plan.seed), replications)
     values = plan.responses.compute(plan.region.values(point), outputs)
     return dict(zip(plan.responses.names, values.T, strict=True))
 

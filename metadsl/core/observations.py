@@ -23,6 +23,9 @@ class Observations:
     points: Floats  # a row a point, a column a factor, in the user's units
     counts: Integers
     values: Floats
+    # Where the points share random numbers: each replication's number, from 0. Replications with
+    # the same number are correlated across points, and those with different ones are independent.
+    numbers: Integers | None = None
 
     @classmethod
     def of(cls, region: Region, points: ArrayLike, values: Sequence[ArrayLike]) -> "Observations":
@@ -75,8 +78,10 @@ class Observations:
         """Only the replications marked true; a point left with none goes too."""
         mask = np.asarray(kept, dtype=bool)
         counts = np.bincount(self.owners[mask], minlength=len(self))
+        numbers = None if self.numbers is None else self.numbers[mask]
+        left = counts > 0
         return Observations(
-            self.region, self.points[counts > 0], counts[counts > 0], self.values[mask]
+            self.region, self.points[left], counts[left], self.values[mask], numbers
         )
 
 
@@ -89,6 +94,8 @@ class Runs:
     points: Floats
     counts: Integers
     values: Floats  # a row a replication, point after point; a column a response; NaN if missing
+    # Whether the points share random numbers.
+    correlated: bool = False
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -99,6 +106,9 @@ class Runs:
     def observations(self, response: str) -> Observations:
         column = self.values[:, self.responses.index(response)]
         everything = Observations(self.region, self.points, self.counts, column)
+        if self.correlated:
+            numbers = np.arange(len(column)) - everything.starts[everything.owners]
+            everything = replace(everything, numbers=numbers)
         present = np.isfinite(column)
         return everything if present.all() else everything.keeping(present)
 

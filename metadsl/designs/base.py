@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 
-from metadsl.core import limits, readers
+from metadsl.core import limits
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.factors import Point, Region
 from metadsl.core.observations import Runs
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
 from metadsl.metamodels.base import Metamodel
+from metadsl.simulation.replication_rules import REPLICATIONS, Replications
 
 # Yields the points to run next, is sent all of the design's runs so far, and returns why it
 # stopped. A point that is asked for again gets further replications.
@@ -22,12 +23,14 @@ class Context:
     region: Region
     metamodels: Mapping[str, Metamodel]
     replications: int
+    # The replications behind each of the runs' observations.
+    unit_size: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design(Block, ABC):
-    replications: int | None = setting(
-        readers.whole(1, limits.REPLICATIONS),
+    replications: Replications | None = setting(
+        REPLICATIONS,
         "replications at each point, if not `simulate`'s",
         None,
     )

@@ -115,7 +115,10 @@ class Sequential(Design):
             return "target"
         if len(runs) >= self._point_limit():
             return "max_points"
-        if self.budget and runs.counts.sum() + context.replications > self.budget:
+        if (
+            self.budget
+            and runs.counts.sum() * context.unit_size + context.replications > self.budget
+        ):
             return "budget"
         return None
 

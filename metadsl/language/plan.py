@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from metadsl.core import readers
@@ -10,8 +11,9 @@ from metadsl.core.factors import Region
 from metadsl.core.settings import Block, setting
 from metadsl.designs.base import Design
 from metadsl.metamodels.base import Metamodel
-from metadsl.simulation.base import Model
+from metadsl.simulation.base import Model, Output
 from metadsl.simulation.data import DataModel
+from metadsl.simulation.replication_rules import Replications, first_count
 from metadsl.simulation.responses import Responses
 from metadsl.simulation.tactics import Tactics
 from metadsl.validation.base import Test
@@ -71,11 +73,21 @@ class Plan:
     def designs_for(self, metamodel: str) -> tuple[str, ...]:
         return self.metamodels[metamodel].design or self.design_names
 
-    def replications(self, design: str) -> int:
-        """At each point of a design."""
+    @cached_property
+    def outputs(self) -> tuple[Output, ...]:
+        """What each replication gives: what the responses need, and then any control variates."""
+        if self.tactics.control_variates and isinstance(self.model, Model):
+            return self.responses.outputs + self.model.controls
+        return self.responses.outputs
+
+    def replication_rule(self, design: str) -> Replications:
         assert isinstance(self.model, Model)
-        usual = 1 if self.model.deterministic else 10
+        usual = self.tactics.unit_size if self.model.deterministic else 10
         return self.designs[design].replications or self.tactics.replications or usual
+
+    def replications(self, design: str) -> int:
+        """What each point of a design gets at least."""
+        return first_count(self.replication_rule(design))
 
     def __str__(self) -> str:
         from metadsl.language.plan_text import plan_text

@@ -5,12 +5,14 @@ from metadsl.core.diagnostics import counted
 from metadsl.core.scope import Scope
 from metadsl.language.outline import Outline
 from metadsl.language.plan import Plan
+from metadsl.language.tactics import check_replication_rules
 from metadsl.simulation.data import DataModel
 
 
 def review(plan: Plan, outline: Outline, scope: Scope) -> None:
     if not isinstance(plan.model, DataModel):
         _check_sizes(plan, scope)
+        check_replication_rules(plan, plan.model, scope)
         _warn_of_unused_factors(plan, outline, scope)
     _warn_of_too_few_points(plan, scope)
     for declaration in outline.all("const"):

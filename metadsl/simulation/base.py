@@ -11,6 +11,7 @@ from metadsl.core.expressions import Expression, Name
 from metadsl.core.factors import Point, Region
 from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
+from metadsl.simulation.scenario import Scenario
 from metadsl.simulation.tactics import Tactics
 
 ENGINES = ("auto", "compiled", "simpy")
@@ -30,6 +31,11 @@ class Output(Name):
     @classmethod
     def of(cls, text: str, span: Span | None) -> "Output":
         return cls(cls.key(text), span=span)
+
+    @property
+    def meaning(self) -> str:
+        """Its name in the store."""
+        return str(self)
 
     @property
     def names_read(self) -> set[str]:
@@ -73,12 +79,17 @@ class Simulator(ABC):
         """Make the replications that other threads are running end soon."""
 
     @abstractmethod
-    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
+    def simulate(self, scenario: Scenario, replications: range) -> Floats:
         """A row for each replication and a column for each output. Raises `RunError`."""
+
+    def series(self, scenario: Scenario, replications: range) -> Floats:
+        """For a warm-up rule: a row for each replication, and a column for each entity."""
+        raise TypeError("this model's tactics allow no warm-up rule")
 
 
 class Model(ABC):
     kind: ClassVar[str]
+    runs_in_batches: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -87,6 +98,15 @@ class Model(ABC):
     @property
     @abstractmethod
     def names_used(self) -> set[str]: ...
+
+    @property
+    def controls(self) -> tuple[Output, ...]:
+        """Outputs whose true mean is 0, to serve as control variates."""
+        return ()
+
+    @abstractmethod
+    def meaning(self) -> str:
+        """Text that changes whenever the results could. Stored results are found by it."""
 
     @abstractmethod
     def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
@@ -98,7 +118,7 @@ class Model(ABC):
 
     @abstractmethod
     def simulator(
-        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+        self, region: Region, outputs: Sequence[Output], engine: str = "auto"
     ) -> Simulator:
         """`engine` matters only to a network."""
 

@@ -115,3 +115,13 @@ def with_streams(expression: Expression, name: str) -> Expression:
 
 def is_random(expression: Expression) -> bool:
     return any(isinstance(node, Random) for node in walk(expression))
+
+
+def meaning_of(expression: Expression) -> str:
+    """Its text, with what that leaves out: the streams' names and the contents of tables."""
+    hidden = [
+        (node.stream, node.values, node.cumulative) if isinstance(node, Lookup) else node.stream
+        for node in walk(expression)
+        if isinstance(node, Random)
+    ]
+    return f"{expression} {hidden}"

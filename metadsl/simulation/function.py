@@ -9,15 +9,16 @@ import numpy as np
 from metadsl.core.diagnostics import RunError, SpecError
 from metadsl.core.evaluation import Floats
 from metadsl.core.expressions import Expression, names_in
-from metadsl.core.factors import Point, Region
+from metadsl.core.factors import Region
 from metadsl.core.resolution import Resolver
 from metadsl.core.scope import Scope
 from metadsl.simulation.base import Model, Output, Simulator
 from metadsl.simulation.draw_calls import DISTRIBUTIONS, read_draw
-from metadsl.simulation.draws import is_random, with_streams
+from metadsl.simulation.draws import is_random, meaning_of, with_streams
 from metadsl.simulation.fixing import fixed, located, probed
 from metadsl.simulation.scalar import thunk
-from metadsl.simulation.streams import Streams, point_key
+from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.streams import Streams
 from metadsl.simulation.tactics import Tactics
 
 
@@ -46,6 +47,12 @@ class FunctionModel(Model):
     def names_used(self) -> set[str]:
         return set().union(*map(names_in, self.definitions.values()))
 
+    def meaning(self) -> str:
+        lines = (
+            f"{name} = {meaning_of(value)}" for name, value in sorted(self.definitions.items())
+        )
+        return "\n".join([self.kind, *lines])
+
     def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
         for name in tactics.settings_text().keys() & {"warmup", "length"}:
             hint = "it gives its outputs at once, with no clock"
@@ -55,7 +62,7 @@ class FunctionModel(Model):
         return (f"{name} = {expression}" for name, expression in self.definitions.items())
 
     def simulator(
-        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+        self, region: Region, outputs: Sequence[Output], engine: str = "auto"
     ) -> Simulator:
         return _FunctionSimulator(self.definitions, region, tuple(map(str, outputs)))
 
@@ -69,11 +76,12 @@ class _FunctionSimulator(Simulator):
     region: Region
     outputs: tuple[str, ...]
 
-    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
-        key, values = point_key(seed, self.region.shown(point)), self.region.values(point)
+    def simulate(self, scenario: Scenario, replications: range) -> Floats:
+        point = scenario.point
+        key, values = scenario.key(self.region), self.region.values(point)
         try:
             here = {name: fixed(value, values) for name, value in self.definitions.items()}
-            rows = [self._replicate(here, Streams(key, number)) for number in replications]
+            rows = [self._replicate(here, scenario.streams(key, number)) for number in replications]
         except SpecError as error:
             raise RunError.of(located(error, self.region, point).diagnostics) from None
         return np.array(rows, dtype=float).reshape(len(replications), len(self.outputs))

@@ -84,6 +84,20 @@ def impossible(draw: Draw, arguments: list[float]) -> SpecError:
 
 def thunk(node: Expression, streams: Streams, leaf: Callable[[Expression], Thunk]) -> Thunk:
     """A function for an expression whose factors are fixed. `leaf` serves the model's own words."""
+    draw = _thunk(node, streams, leaf)
+    if not (isinstance(node, Draw | Lookup) and node.stream in streams.totals):
+        return draw
+    totals = streams.totals[node.stream]
+
+    def totalled(subject: Any) -> float:
+        value = draw(subject)
+        totals[:] = totals[0] + value, totals[1] + 1
+        return value
+
+    return totalled
+
+
+def _thunk(node: Expression, streams: Streams, leaf: Callable[[Expression], Thunk]) -> Thunk:
     parts = [thunk(child, streams, leaf) for child in node.children]
     match node:
         case Number(value):

@@ -55,15 +55,18 @@ def stream_state(point: int, replication: int, stream: int) -> int:
 
 
 class Streams:
-    """The named streams of one replication."""
+    """The named streams of one replication. A `flip` of all ones gives their opposites."""
 
-    def __init__(self, point: int, replication: int) -> None:
+    def __init__(self, point: int, replication: int, flip: int = 0) -> None:
+        self._flip = flip
+        # For the streams named here, the sum and the count of the variates drawn.
+        self.totals: dict[str, list[float]] = {}
         self._point = point
         self._replication = replication
 
     def words(self, name: str) -> Iterator[int]:
         state = stream_state(self._point, self._replication, name_key(name))
-        return (word_at(state, position) for position in itertools.count(1))
+        return (word_at(state, position) ^ self._flip for position in itertools.count(1))
 
 
 def outside_seed(point: int, replication: int) -> int:

@@ -1,12 +1,17 @@
-"""The `simulate` block: how long each replication runs, and how many there are."""
+"""The `simulate` block: how long each replication runs, how many there are, and their numbers."""
 
 from dataclasses import dataclass
 from typing import Self
 
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError
+from metadsl.core.factors import Point
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
+from metadsl.simulation.replication_rules import REPLICATIONS, Replications
+from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.stretches import STRETCHES, Stretch
+from metadsl.simulation.warmup import WARMUP_RULES, WarmupRule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,27 +22,24 @@ class NoWarmup(Block):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entities(Block):
-    """Until this many entities have reached a sink."""
+class ByVariance(Block):
+    """Lengthen each point's runs in proportion to its variance in a pilot."""
 
-    kind = "entities"
-    positional = ("count",)
+    kind = "by_variance"
+    positional = ("shortest",)
 
-    count: int = setting(readers.whole(0, limits.RUN_ENTITIES), "the number of entities")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Time(Block):
-    """For this much simulated time."""
-
-    kind = "time"
-    positional = ("duration",)
-
-    duration: float = setting(readers.number(least=0), "the time, in the model's own unit")
+    shortest: Stretch = setting(
+        readers.choice(STRETCHES), "the length at the quietest of the design's first points"
+    )
+    pilot: int = setting(readers.whole(2, limits.REPLICATIONS), "the pilot's replications", 10)
+    max: int = setting(
+        readers.whole(1, limits.LENGTH_MULTIPLE), "the greatest multiple of `shortest`", 100
+    )
+    response: str | None = setting(readers.RESPONSE, "the response to judge; all if absent", None)
 
 
-LENGTHS: dict[str, type[Block]] = {kind.kind: kind for kind in (Entities, Time)}
-WARMUPS: dict[str, type[Block]] = {**LENGTHS, NoWarmup.kind: NoWarmup}
+LENGTHS: dict[str, type[Block]] = {**STRETCHES, ByVariance.kind: ByVariance}
+WARMUPS: dict[str, type[Block]] = {**STRETCHES, **WARMUP_RULES, NoWarmup.kind: NoWarmup}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,26 +48,55 @@ class Tactics(Block):
 
     kind = "simulate"
 
-    warmup: Entities | Time | NoWarmup = setting(
+    warmup: Stretch | WarmupRule | NoWarmup = setting(
         readers.choice(WARMUPS), "the start of each run, left out of its statistics", NoWarmup()
     )
-    length: Entities | Time | None = setting(
-        readers.choice(LENGTHS), "what is kept after the warm-up", None
+    length: Stretch | ByVariance | None = setting(
+        readers.choice(LENGTHS),
+        "what is kept after the warm-up; with `welch` or `mser` it may follow from the warm-up",
+        None,
     )
-    replications: int | None = setting(
-        readers.whole(1, limits.REPLICATIONS),
+    replications: Replications | None = setting(
+        REPLICATIONS,
         "runs at each point; 10 if absent, or 1 if nothing in the model is random",
         None,
     )
     streams: str = setting(
-        readers.word("independent"), "how the points' random numbers are related", "independent"
+        readers.word("independent", "common", "antithetic", "schruben_margolin"),
+        "how the random numbers of points and of replications are related",
+        "independent",
+    )
+    control_variates: bool = setting(
+        readers.TRUTH, "correct each replication by how far its draws fell from their means", False
     )
 
     @property
-    def warms_up(self) -> bool:
-        return self.warmup not in (NoWarmup(), Entities(count=0), Time(duration=0))
+    def stated_length(self) -> Stretch | None:
+        return self.length.shortest if isinstance(self.length, ByVariance) else self.length
+
+    @property
+    def shares_streams(self) -> bool:
+        """Whether the points' results are correlated."""
+        return self.streams in ("common", "schruben_margolin")
+
+    @property
+    def unit_size(self) -> int:
+        """The replications that make one independent observation."""
+        return 2 if self.streams == "antithetic" else 1
 
     def checked(self, scope: Scope) -> Self:
-        if self.length in (Entities(count=0), Time(duration=0)):
+        if self.stated_length and not self.stated_length.size:
             raise SpecError("a run of length 0 observes nothing", self.where("length"))
         return self
+
+    def scenario(self, point: Point, seed: int) -> Scenario:
+        """As far as the spec settles it, before any pilot run."""
+        warms_up = isinstance(self.warmup, Stretch) and self.warmup.size
+        return Scenario(
+            point,
+            seed,
+            self.warmup if warms_up and isinstance(self.warmup, Stretch) else None,
+            self.stated_length,
+            common=self.shares_streams,
+            opposed="pairs" if self.streams == "antithetic" else "none",
+        )

@@ -1,6 +1,7 @@
 """From the designs' runs to the results."""
 
 from collections.abc import Iterator, Mapping
+from itertools import zip_longest
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from metadsl.study.results import (
     Results,
     Summary,
 )
+from metadsl.study.sampling_results import sampling_of, sampling_warnings, variance_saved
 
 
 def assemble(plan: Plan, explored: Mapping[str, Explored]) -> Results:
@@ -79,15 +81,19 @@ def _design(plan: Plan, name: str, explored: Explored) -> DesignResult:
             region.shown(point),
             dict(zip(runs.responses, found, strict=True)),
             plan.model.overloaded(region, point) if isinstance(plan.model, Model) else (),
+            sampling_of(plan, name, sample) if sample else None,
         )
-        for point, found in zip(map(tuple, runs.points.tolist()), summaries, strict=True)
+        for point, found, sample in zip_longest(
+            map(tuple, runs.points.tolist()), summaries, explored.samples
+        )
     ]
     return DesignResult(
         kind=design.kind if design else plan.model.kind,
         settings=design.settings_text() if design else {},
         stopped=explored.stopped,
         start=explored.start,
-        replications=len(runs.values),
+        replications=len(runs.values) * plan.tactics.unit_size,
+        variance_saved=variance_saved(plan, explored.samples),
         points=points,
     )
 
@@ -120,5 +126,6 @@ def _design_warnings(
             f"the load on {listing(stations)} is 1 or more at {counted(len(overloaded), 'point')} "
             f"of `{name}`; results there depend on the run length"
         )
+    yield from sampling_warnings(plan, name, explored.samples)
     if "target" in result.settings and explored.stopped != "target":
         yield f"`{name}` stopped without meeting its target, {result.settings['target']}"

@@ -7,7 +7,7 @@ from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.factors import Point
 from metadsl.language.plan import Plan
 from metadsl.simulation.data import DataModel
-from metadsl.simulation.streams import outside_seed, point_key
+from metadsl.simulation.streams import outside_seed
 from metadsl.study.runs_file import unused_name
 
 Row = list[float | int | str | None]
@@ -38,7 +38,7 @@ def _run_rows(plan: Plan, points: list[Point], each: int) -> Iterator[Row]:
     blanks = [None] * len(plan.responses.names)
     for point in points:
         shown = plan.region.shown(point)
-        key = point_key(plan.seed, shown)
+        key = plan.tactics.scenario(point, plan.seed).key(plan.region)
         for number in range(made[point], made[point] + each):
             yield [*shown.values(), number + 1, outside_seed(key, number), *blanks]
         made[point] += each

@@ -15,9 +15,11 @@ from metadsl.simulation.base import ENGINES
 from metadsl.simulation.data import DataModel
 from metadsl.study import folder as output_folder
 from metadsl.study.assembly import assemble
-from metadsl.study.laboratory import Explored, Laboratory, Progress
+from metadsl.study.laboratory import Explored, Progress, explore
 from metadsl.study.results import Results, RunRecord, SpecInfo
 from metadsl.study.runs_file import write_runs
+from metadsl.study.store import Store
+from metadsl.study.supplier import Supplier
 from metadsl.study.workers import Workers, worker_count
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy")
@@ -39,6 +41,7 @@ class _Observed:
     engine: str
     workers: int = 1
     simulated: int = 0
+    reused: int = 0
 
 
 def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRecord]:
@@ -51,15 +54,15 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRe
             hint=suggest(str(options.engine), ENGINES, "engines"),
         )
     output_folder.prepare(folder, plan)
-    observed = _observe(plan, workers, options)
-    write_runs(folder / output_folder.RUNS, {name: e.runs for name, e in observed.designs.items()})
+    observed = _observe(plan, folder, workers, options)
+    write_runs(folder / output_folder.RUNS, observed.designs)
     results = assemble(plan, observed.designs)
     record = RunRecord(
         engine=observed.engine,
         workers=observed.workers,
         seconds=round(time.perf_counter() - began, 3),
         replications_simulated=observed.simulated,
-        replications_reused=0,
+        replications_reused=observed.reused,
         versions=_versions(),
         spec=_spec(plan),
     )
@@ -82,18 +85,16 @@ def failure_of(results: Results, plan: Plan) -> RunError | None:
     )
 
 
-def _observe(plan: Plan, count: int, options: Options) -> _Observed:
+def _observe(plan: Plan, folder: Path, count: int, options: Options) -> _Observed:
     if isinstance(plan.model, DataModel):
         runs = plan.model.runs
         return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
-    simulator = plan.model.simulator(
-        plan.region, plan.responses.outputs, plan.tactics, options.engine
-    )
-    simulator.prepare(options.announce)
-    with Workers(simulator, plan.seed, count) as workers:
-        laboratory = Laboratory(plan, workers, options.progress)
-        designs = {name: laboratory.explore(name) for name in plan.designs}
-    return _Observed(designs, simulator.engine, workers.count, laboratory.simulated)
+    simulator = plan.model.simulator(plan.region, plan.outputs, options.engine)
+    with Store(folder) as store, Workers(simulator, count) as workers:
+        simulator.prepare(options.announce)
+        supplier = Supplier(plan, workers, store)
+        designs = {name: explore(plan, name, supplier, options.progress) for name in plan.designs}
+    return _Observed(designs, simulator.engine, workers.count, supplier.simulated, supplier.reused)
 
 
 def _versions() -> dict[str, str]:

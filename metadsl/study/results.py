@@ -10,6 +10,7 @@ from msgspec import Struct, field
 
 from metadsl.core.factors import Factor
 from metadsl.metamodels.base import Estimate
+from metadsl.simulation.warmup import Warmup
 from metadsl.validation.base import Outcome, Verdict
 
 FORMAT = 1
@@ -42,12 +43,39 @@ class Summary(Struct, frozen=True, omit_defaults=True, gc=False):
     missing: int = 0
 
 
+class Sampling(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """How one point was simulated, where rules chose that.
+
+    `replications` counts runs, and so is twice `n` for antithetic pairs. `opposed` marks Schruben
+    and Margolin's second block. `capped` names the settings whose `max` was reached.
+    """
+
+    replications: int
+    warmup: str | None = None
+    length: str | None = None
+    opposed: bool = False
+    capped: tuple[str, ...] = ()
+    pilot: Warmup | None = None
+
+
+class VarianceSaved(Struct, frozen=True, kw_only=True):
+    """Shares of variance saved against as many independent, plain runs; below 0 is a loss.
+
+    They are of the points' means, of differences between points, and of the mean of all points.
+    """
+
+    means: float | None = None
+    differences: float | None = None
+    overall_mean: float | None = None
+
+
 class PointResult(Struct, frozen=True, omit_defaults=True, gc=False):
     """`overloaded` names the unlimited queues that have a load of 1 or more at this point."""
 
     factors: dict[str, FactorValue]
     responses: dict[str, Summary]
     overloaded: tuple[str, ...] = ()
+    sampling: Sampling | None = None
 
 
 class DesignResult(Struct, frozen=True, kw_only=True):
@@ -58,6 +86,7 @@ class DesignResult(Struct, frozen=True, kw_only=True):
     stopped: str
     start: int
     replications: int
+    variance_saved: dict[str, VarianceSaved] = field(default_factory=dict)
     points: list[PointResult]
 
 

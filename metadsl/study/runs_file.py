@@ -8,8 +8,8 @@ import numpy as np
 from metadsl.core.evaluation import Floats
 from metadsl.core.factors import Point, Region
 from metadsl.core.files import replacing
-from metadsl.core.observations import Runs
 from metadsl.core.tables import csv_writer, spreadsheet_text
+from metadsl.study.laboratory import Explored
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
@@ -27,13 +27,13 @@ def point_cells(region: Region, point: Point) -> list[str]:
     ]
 
 
-def write_runs(path: Path, designs: Mapping[str, Runs]) -> None:
-    first = next(iter(designs.values()))
+def write_runs(path: Path, designs: Mapping[str, Explored]) -> None:
+    first = next(iter(designs.values())).runs
     names = (*first.region.names, *first.responses)
     with replacing(path) as file:
         writer = csv_writer(file)
         writer.writerow([unused_name("design", names), unused_name("replication", names), *names])
-        for point, shares in _by_point(designs).items():
+        for (point, _), shares in _by_point(designs).items():
             cells, written = point_cells(first.region, point), 0
             while shares := {name: rows for name, rows in shares.items() if len(rows) > written}:
                 block = min(shares.values(), key=len)[written:]
@@ -45,12 +45,20 @@ def write_runs(path: Path, designs: Mapping[str, Runs]) -> None:
                 written += len(block)
 
 
-def _by_point(designs: Mapping[str, Runs]) -> dict[Point, dict[str, Floats]]:
-    found: dict[Point, dict[str, Floats]] = {}
-    for name, runs in designs.items():
+def _by_point(designs: Mapping[str, Explored]) -> dict[tuple[Point, object], dict[str, Floats]]:
+    """Designs share a point's replications only if they simulate it in the same way."""
+    found: dict[tuple[Point, object], dict[str, Floats]] = {}
+    for name, explored in designs.items():
+        for sample in explored.samples:
+            found.setdefault((sample.scenario.point, sample.scenario), {})[name] = sample.responses
+        runs = explored.runs
         ends = np.cumsum(runs.counts).tolist()
-        for point, count, end in zip(runs.points.tolist(), runs.counts.tolist(), ends, strict=True):
-            found.setdefault(tuple(point), {})[name] = runs.values[end - count : end]
+        for point, count, end in (
+            zip(runs.points.tolist(), runs.counts.tolist(), ends, strict=True)
+            if not explored.samples
+            else ()
+        ):
+            found.setdefault((tuple(point), None), {})[name] = runs.values[end - count : end]
     return found
 
 

@@ -7,10 +7,15 @@ from typing import NamedTuple
 from metadsl.core.diagnostics import SpecError, listing, suggest
 from metadsl.core.factors import Point, Region
 from metadsl.language.plan import Plan
+from metadsl.simulation.base import Simulator
 from metadsl.simulation.network.model import NetworkModel
 from metadsl.simulation.network.reference.places import Entity, Place
 from metadsl.simulation.network.reference.station import Station
 from metadsl.simulation.network.simulators import SimpySimulator
+from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.warmup import WarmupRule
+from metadsl.study.sampler import after_warmup, opening_scenarios
+from metadsl.study.supplier import choose_warmup
 
 
 class TraceRow(NamedTuple):
@@ -47,15 +52,23 @@ def trace(
         show(TraceRow(time, number, node, event, waiting, busy, details))
 
     point = _point(plan.region, at)
-    simulator = plan.model.simulator(
-        plan.region, plan.responses.outputs, plan.tactics, SimpySimulator.engine
-    )
+    # The pilot runs of a warm-up rule are far quicker on the default engine.
+    scenario = _scenario(plan, plan.model.simulator(plan.region, plan.responses.outputs), point)
+    simulator = plan.model.simulator(plan.region, plan.responses.outputs, SimpySimulator.engine)
     assert isinstance(simulator, SimpySimulator)
     outputs = replace(simulator, listener=listener).simulate(
-        point, range(replication, replication + 1), plan.seed
+        scenario, range(replication, replication + 1)
     )
     responses = plan.responses.compute(plan.region.values(point), outputs)
     return dict(zip(plan.responses.names, responses[0].tolist(), strict=True))
+
+
+def _scenario(plan: Plan, simulator: Simulator, point: Point) -> Scenario:
+    tactics = plan.tactics
+    scenario = opening_scenarios(plan, tactics.replications, [point])[0]
+    if isinstance(tactics.warmup, WarmupRule):
+        return after_warmup(scenario, choose_warmup(simulator, (tactics.warmup, scenario)))
+    return scenario
 
 
 def _point(region: Region, at: Mapping[str, str]) -> Point:

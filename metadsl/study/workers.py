@@ -7,17 +7,17 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from types import TracebackType
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from metadsl.core import limits
 from metadsl.core.diagnostics import RunError, SpecError
 from metadsl.core.evaluation import Floats
-from metadsl.core.factors import Point
 from metadsl.simulation.base import Simulator
+from metadsl.simulation.scenario import Scenario
 
 # A block is long enough to repay handing it over, and short enough to keep the progress bar moving.
 _BLOCK_SECONDS = 0.2
@@ -25,11 +25,12 @@ _LARGEST_BLOCK = 10_000
 _SMALLEST_SHARE = 32
 _BLOCKS_PER_WORKER = 2
 
-_Timed = tuple[Floats, float]
+J = TypeVar("J")
+T = TypeVar("T")
 
 
 class Task(NamedTuple):
-    point: Point
+    scenario: Scenario
     replications: range
 
 
@@ -44,8 +45,8 @@ def worker_count(asked: int | None) -> int:
 
 
 class Workers:
-    def __init__(self, simulator: Simulator, seed: int, count: int) -> None:
-        self.simulator, self.seed = simulator, seed
+    def __init__(self, simulator: Simulator, count: int) -> None:
+        self.simulator = simulator
         self.count = 1 if simulator.runs_in == "caller" else count
         self._pool: Executor | None = None
         self._block_size = 1
@@ -64,44 +65,44 @@ class Workers:
             self._pool.shutdown(kill_workers=error is not None)  # type: ignore[call-arg]
 
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Floats]]:
-        """Blocks of results in the tasks' order, so that even a failure is always the same one."""
-        pending: deque[tuple[Task, Future[_Timed]]] = deque()
+        """The tasks' results, a block at a time."""
+        for block, outputs, seconds in self.map(_timed, self._blocks(tasks)):
+            fitting = _BLOCK_SECONDS * len(outputs) / max(seconds, 1e-6)
+            self._block_size = max(1, min(int(fitting), _LARGEST_BLOCK))
+            yield block, outputs
+
+    def map(self, function: Callable[[Simulator, J], T], jobs: Iterable[J]) -> Iterator[T]:
+        """Results in the jobs' order, so that even a failure is always the same one."""
+        # Even one thread is worth having: the caller can then be interrupted.
+        if self.count == 1 and self.simulator.runs_in != "threads":
+            yield from (function(self.simulator, job) for job in jobs)
+            return
+        pending: deque[Future[T]] = deque()
         try:
-            for block in self._blocks(tasks):
-                # Even one thread is worth having: the caller can then be interrupted.
-                if self.count == 1 and self.simulator.runs_in != "threads":
-                    yield self._taken(block, _timed(self.simulator, block, self.seed))
-                    continue
-                pending.append((block, self._submit(block)))
+            for job in jobs:
+                pending.append(self._submit(function, job))
                 if len(pending) > _BLOCKS_PER_WORKER * self.count:
-                    done, future = pending.popleft()
-                    yield self._taken(done, future.result())
-            for done, future in pending:
-                yield self._taken(done, future.result())
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
         except BrokenExecutor:
             hint = "it may have run out of memory; try fewer workers or a shorter run"
             raise RunError("a worker process died", hint=hint) from None
 
     def _blocks(self, tasks: Sequence[Task]) -> Iterator[Task]:
         left = sum(len(task.replications) for task in tasks)
-        for point, replications in tasks:
+        for scenario, replications in tasks:
             while replications:
                 # Blocks shrink towards the end, so that the workers finish together.
                 share = max(math.ceil(left / (2 * self.count)), self._block_size // _SMALLEST_SHARE)
-                block = replications[: min(self._block_size, share)]
+                # Batches belong to one run, which cannot be shared out.
+                block = replications[: None if scenario.batches else min(self._block_size, share)]
                 replications, left = replications[len(block) :], left - len(block)
-                yield Task(point, block)
+                yield Task(scenario, block)
 
-    def _taken(self, block: Task, result: _Timed) -> tuple[Task, Floats]:
-        outputs, seconds = result
-        fitting = _BLOCK_SECONDS * len(outputs) / max(seconds, 1e-6)
-        self._block_size = max(1, min(int(fitting), _LARGEST_BLOCK))
-        return block, outputs
-
-    def _submit(self, block: Task) -> Future[_Timed]:
+    def _submit(self, function: Callable[[Simulator, J], T], job: J) -> Future[T]:
         if self.simulator.runs_in == "threads":
             self._pool = self._pool or ThreadPoolExecutor(self.count)
-            return self._pool.submit(_timed, self.simulator, block, self.seed)
+            return self._pool.submit(function, self.simulator, job)
         from loky import ProcessPoolExecutor
 
         with _interrupts_held():
@@ -109,12 +110,12 @@ class Workers:
                 self._pool = ProcessPoolExecutor(
                     self.count, initializer=_follow_parent, initargs=(os.getpid(),)
                 )
-            return self._pool.submit(_timed, self.simulator, block, self.seed)
+            return self._pool.submit(function, self.simulator, job)
 
 
-def _timed(simulator: Simulator, block: Task, seed: int) -> _Timed:
+def _timed(simulator: Simulator, block: Task) -> tuple[Task, Floats, float]:
     began = time.perf_counter()
-    return simulator.simulate(*block, seed), time.perf_counter() - began
+    return block, simulator.simulate(*block), time.perf_counter() - began
 
 
 @contextmanager

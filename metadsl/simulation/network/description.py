@@ -1,13 +1,15 @@
 """A network as its engines read it."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from metadsl.core.diagnostics import Span, SpecError
-from metadsl.core.expressions import Expression, Number
-from metadsl.simulation.fixing import fixed
-from metadsl.simulation.network.nodes import Node, Station
+from metadsl.core.expressions import Expression, Number, walk
+from metadsl.simulation.draws import Random
+from metadsl.simulation.fixing import fixed, mean_of
+from metadsl.simulation.network.nodes import Node, Source, Station
 
 N = TypeVar("N", bound=Node)
 
@@ -71,6 +73,17 @@ class Network:
         for name, node in self.nodes.items():
             yield from node.expressions.values()
             yield from (route.guard for route in self.routes[name] if route.guard)
+
+    def draws(self) -> Iterator[Random]:
+        gaps = (source.gap for source in self.all(Source) if source.rate)
+        return (
+            n for tree in (*self.expressions(), *gaps) for n in walk(tree) if isinstance(n, Random)
+        )
+
+    def known_means(self) -> dict[str, float]:
+        """By stream, for a fixed network."""
+        means = ((draw.stream, mean_of(draw)) for draw in self.draws())
+        return {stream: mean for stream, mean in means if mean is not None and math.isfinite(mean)}
 
     def at(self, values: Mapping[str, float]) -> "Network":
         """The network with its factors fixed. Raises `SpecError` if it makes no sense there."""

@@ -60,6 +60,16 @@ class Measure(Output):
         return replace(self, argument=self.argument and fixed(self.argument, values))
 
 
+# How far a stream's draws fell from their mean, in sum. Its own mean is 0, by Wald's identity.
+DRAWS = "draws"
+# For a warm-up rule: the time in system of each entity in turn, at whichever sink.
+PATH = Measure(Output.key("path"), SYSTEM, "time_in_system", "quantile")
+
+
+def control(stream: str) -> Measure:
+    return Measure(Output.key(f"{DRAWS}({stream})"), stream, DRAWS)
+
+
 @dataclass(frozen=True)
 class NetworkOutputs:
     scope: NetworkScope

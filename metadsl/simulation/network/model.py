@@ -9,18 +9,21 @@ from metadsl.core.expressions import Expression, Number, names_in
 from metadsl.core.factors import Point, Region
 from metadsl.core.scope import Scope
 from metadsl.simulation.base import Model, Output, Simulator
-from metadsl.simulation.draws import is_random
+from metadsl.simulation.draws import is_random, meaning_of
 from metadsl.simulation.fixing import mean_of, probed
 from metadsl.simulation.network.description import Network
 from metadsl.simulation.network.load import arrival_rate, overloads
-from metadsl.simulation.network.measures import Measure
+from metadsl.simulation.network.measures import Measure, control
 from metadsl.simulation.network.nodes import Source
-from metadsl.simulation.tactics import Entities, Tactics, Time
+from metadsl.simulation.stretches import Entities, Time
+from metadsl.simulation.tactics import Tactics
+from metadsl.simulation.warmup import WarmupRule
 
 
 @dataclass(frozen=True)
 class NetworkModel(Model):
     kind = "network"
+    runs_in_batches = True
 
     network: Network
 
@@ -34,17 +37,38 @@ class NetworkModel(Model):
     def names_used(self) -> set[str]:
         return set().union(*map(names_in, self.network.expressions()))
 
+    @property
+    def controls(self) -> tuple[Output, ...]:
+        streams = {draw.stream for draw in self.network.draws()}
+        return tuple(map(control, sorted(streams)))
+
+    def meaning(self) -> str:
+        lines = [self.kind]
+        for name, node in self.network.nodes.items():
+            settings = node.settings_text()
+            settings |= {k: meaning_of(v) for k, v in node.expressions.items() if k in settings}
+            lines += [
+                f"{node.kind} {name} {sorted(settings.items())}",
+                *map(str, self.network.routes[name]),
+            ]
+        return "\n".join(lines)
+
     def check_tactics(self, tactics: Tactics, scope: Scope) -> None:
         sources = self.network.all(Source)
-        if tactics.length is None and not all(source.limit for source in sources):
+        ends = all(source.limit for source in sources)
+        if isinstance(tactics.warmup, WarmupRule):
+            if ends:
+                message = "there is no steady state to find, since every source has a `limit`"
+                scope.problems.error(message, tactics.where("warmup"))
+        elif tactics.length is None and not ends:
             hint = "write `simulate { length = entities(1000) }`, or `length = time(480)`"
             scope.problems.error(
                 "a network needs a run length", tactics.span or self.network.span, hint
             )
         wanted = 0
-        for name in ("warmup", "length"):
+        for name, stretch in (("warmup", tactics.warmup), ("length", tactics.stated_length)):
             with scope.problems.collecting(tactics.where(name)):
-                match getattr(tactics, name):
+                match stretch:
                     case Time(duration=duration):
                         _check_entities_made(sources, duration, scope.region)
                     case Entities(count=count):
@@ -63,13 +87,13 @@ class NetworkModel(Model):
             yield from map(str, routes)
 
     def simulator(
-        self, region: Region, outputs: Sequence[Output], tactics: Tactics, engine: str = "auto"
+        self, region: Region, outputs: Sequence[Output], engine: str = "auto"
     ) -> Simulator:
         from metadsl.simulation.network.simulators import CompiledSimulator, SimpySimulator
 
         kind = SimpySimulator if engine == SimpySimulator.engine else CompiledSimulator
         measures = tuple(output for output in outputs if isinstance(output, Measure))
-        return kind(self.network, region, measures, tactics)
+        return kind(self.network, region, measures)
 
     def overloaded(self, region: Region, point: Point) -> tuple[str, ...]:
         return tuple(overloads(self.network.at(region.values(point))))

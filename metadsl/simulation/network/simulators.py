@@ -1,7 +1,9 @@
 """A network's two engines behind the simulator seam."""
 
 import threading
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +15,13 @@ from metadsl.core.factors import Point, Region
 from metadsl.simulation.base import Simulator
 from metadsl.simulation.fixing import located
 from metadsl.simulation.network.description import Network
-from metadsl.simulation.network.measures import Measure
-from metadsl.simulation.streams import Streams, point_key
-from metadsl.simulation.tactics import Tactics
+from metadsl.simulation.network.measures import PATH, Measure
+from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.stretches import Entities
 
 if TYPE_CHECKING:
     from metadsl.simulation.network.compiled.engine import CompiledRun
-    from metadsl.simulation.network.reference.run import Listener
+    from metadsl.simulation.network.reference.run import Listener, Run
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,24 @@ class _NetworkSimulator(Simulator):
     network: Network
     region: Region
     measures: tuple[Measure, ...]
-    tactics: Tactics
 
-    def _fixed(self, point: Point) -> tuple[Network, list[Measure]]:
+    def _fixed(self, point: Point, measures: Iterable[Measure]) -> tuple[Network, list[Measure]]:
         values = self.region.values(point)
-        return self.network.at(values), [measure.at(values) for measure in self.measures]
+        return self.network.at(values), [measure.at(values) for measure in measures]
 
-    def _failure(self, error: SpecError, point: Point, replication: int, seed: int) -> RunError:
-        suffix = f" (replication {replication + 1}, seed {seed})"
-        return RunError.of(located(error, self.region, point, suffix=suffix).diagnostics)
+    def _failure(self, error: SpecError, scenario: Scenario, replication: int) -> RunError:
+        place = scenario.place(replication)
+        return RunError.of(located(error, self.region, scenario.point, suffix=place).diagnostics)
+
+    def series(self, scenario: Scenario, replications: range) -> Floats:
+        assert isinstance(scenario.length, Entities)
+        rows = np.full((len(replications), scenario.length.count), np.nan)
+        for row, path in zip(rows, self._paths(scenario, replications), strict=True):
+            row[: len(path)] = path[: len(row)]
+        return rows
+
+    @abstractmethod
+    def _paths(self, scenario: Scenario, replications: range) -> Iterator[Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -45,20 +56,33 @@ class SimpySimulator(_NetworkSimulator):
 
     listener: "Listener | None" = None
 
-    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
+    def simulate(self, scenario: Scenario, replications: range) -> Floats:
+        rows = [run.values() for run in self._runs(scenario, replications, self.measures)]
+        return np.array(rows, dtype=float).reshape(len(replications), len(self.measures))
+
+    def _paths(self, scenario: Scenario, replications: range) -> Iterator[Floats]:
+        return (run.path() for run in self._runs(scenario, replications, [PATH]))
+
+    def _runs(
+        self, scenario: Scenario, replications: range, measures: Iterable[Measure]
+    ) -> "Iterator[Run]":
+        """A run as it stands at the end of each replication or batch."""
         from metadsl.simulation.network.reference.run import Run
 
-        key = point_key(seed, self.region.shown(point))
-        rows, number = np.empty((len(replications), len(self.measures))), replications.start
+        key, number, run = scenario.key(self.region), replications.start, None
         try:
-            network, measures = self._fixed(point)
-            for row, number in enumerate(replications):
-                rows[row] = Run(network, Streams(key, number), measures, self.listener).measure(
-                    self.tactics
-                )
+            network, fixed = self._fixed(scenario.point, measures)
+            for number in range(replications.stop) if scenario.batches else replications:
+                if run is None or not scenario.batches:
+                    run = Run(network, scenario.streams(key, number), fixed, self.listener)
+                    run.begin(scenario.warmup)
+                else:
+                    run.forget()
+                run.advance(scenario.length)
+                if number in replications:
+                    yield run
         except SpecError as error:
-            raise self._failure(error, point, number, seed) from None
-        return rows
+            raise self._failure(error, scenario, number) from None
 
 
 @dataclass(frozen=True)
@@ -66,10 +90,8 @@ class CompiledSimulator(_NetworkSimulator):
     engine = "compiled"
     runs_in = "threads"
 
-    # For each thread, the point that it last laid out in memory.
-    _laid_out: "dict[int, tuple[Point, CompiledRun]]" = field(
-        default_factory=dict, compare=False, repr=False
-    )
+    # For each thread, what it last laid out in memory.
+    _laid_out: "dict[int, CompiledRun]" = field(default_factory=dict, compare=False, repr=False)
     _cancelled: list[bool] = field(default_factory=list, compare=False, repr=False)
 
     def prepare(self, announce: Callable[[str], None]) -> None:
@@ -79,29 +101,36 @@ class CompiledSimulator(_NetworkSimulator):
 
     def cancel(self) -> None:
         self._cancelled.append(True)
-        for _, run in list(self._laid_out.values()):
+        for run in list(self._laid_out.values()):
             run.cancel()
 
-    def simulate(self, point: Point, replications: range, seed: int) -> Floats:
-        run = None
-        try:
-            run = self._run_at(point)
-            return run.simulate(point_key(seed, self.region.shown(point)), replications)
-        except SpecError as error:
-            raise self._failure(
-                error, point, run.replication if run else replications.start, seed
-            ) from None
+    def simulate(self, scenario: Scenario, replications: range) -> Floats:
+        with self._running(scenario, self.measures, replications.start) as run:
+            return run.simulate(replications)
 
-    def _run_at(self, point: Point) -> "CompiledRun":
+    def _paths(self, scenario: Scenario, replications: range) -> Iterator[Floats]:
+        with self._running(scenario, (PATH,), replications.start) as run:
+            yield from map(run.path, replications)
+
+    @contextmanager
+    def _running(
+        self, scenario: Scenario, measures: tuple[Measure, ...], first: int
+    ) -> "Iterator[CompiledRun]":
         from metadsl.simulation.network.compiled.engine import CompiledRun
 
-        thread = threading.get_ident()
-        if thread not in self._laid_out or self._laid_out[thread][0] != point:
-            self._laid_out[thread] = point, CompiledRun(*self._fixed(point), self.tactics)
-        run = self._laid_out[thread][1]
-        if self._cancelled:
-            run.cancel()
-        return run
+        run = self._laid_out.get(threading.get_ident())
+        try:
+            if run is None or run.scenario != scenario or (PATH in measures) != run.keeps_path:
+                run = None
+                run = CompiledRun(
+                    *self._fixed(scenario.point, measures), scenario, scenario.key(self.region)
+                )
+                self._laid_out[threading.get_ident()] = run
+            if self._cancelled:
+                run.cancel()
+            yield run
+        except SpecError as error:
+            raise self._failure(error, scenario, run.replication if run else first) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.network, self.region, self.measures, self.tactics)
+        return type(self), (self.network, self.region, self.measures)

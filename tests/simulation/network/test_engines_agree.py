@@ -40,7 +40,9 @@ def low_limits(monkeypatch):
 def outcome(simulator, plan, point, blocks):
     """The outputs, or the text of the error."""
     try:
-        return np.vstack([simulator.simulate(point, block, plan.seed) for block in blocks])
+        return np.vstack(
+            [simulator.simulate(plan.tactics.scenario(point, plan.seed), block) for block in blocks]
+        )
     except RunError as error:
         return str(error)
 
@@ -93,7 +95,7 @@ def compare(plan, point):
         events.append((time, event))
 
     fast, reference = (
-        plan.model.simulator(plan.region, plan.responses.outputs, plan.tactics, name)
+        plan.model.simulator(plan.region, plan.responses.outputs, name)
         for name in ("compiled", "simpy")
     )
     expected = outcome(replace(reference, listener=listen), plan, point, [range(3, 5)])
@@ -179,7 +181,7 @@ def test_arithmetic_at_its_edges(expression):
         design d: corners
     """)
     fast, reference = (
-        plan.model.simulator(plan.region, plan.responses.outputs, plan.tactics, name)
+        plan.model.simulator(plan.region, plan.responses.outputs, name)
         for name in ("compiled", "simpy")
     )
     for point in itertools.product(

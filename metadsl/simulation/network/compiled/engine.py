@@ -13,11 +13,12 @@ from metadsl.simulation.network.compiled.builder import Builder
 from metadsl.simulation.network.compiled.layout import Cell, Entity, Event
 from metadsl.simulation.network.compiled.loader import kernel
 from metadsl.simulation.network.compiled.outputs import add_outputs
-from metadsl.simulation.network.compiled.records import Arena, Word
+from metadsl.simulation.network.compiled.records import Arena
 from metadsl.simulation.network.description import Network
-from metadsl.simulation.network.measures import Measure
+from metadsl.simulation.network.measures import PATH, Measure
 from metadsl.simulation.scalar import impossible
-from metadsl.simulation.tactics import Entities, Tactics, Time
+from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.stretches import Entities, Time
 
 _FIRST_ROOM = 4096
 _GROWTH = 8
@@ -26,16 +27,19 @@ _GROWTH = 8
 class CompiledRun:
     """One point's network, ready for any of its replications. It serves one thread at a time."""
 
-    def __init__(self, network: Network, measures: Sequence[Measure], tactics: Tactics) -> None:
+    def __init__(
+        self, network: Network, measures: Sequence[Measure], scenario: Scenario, key: int
+    ) -> None:
+        self.scenario, self.keeps_path = scenario, PATH in measures
         self._builder = builder = Builder(network)
         self._world = world = builder.world
         add_outputs(builder, measures)
         # A draw reads four arguments whether or not it has so many.
         world.stack = builder.arena.new(Cell, builder.supplies.longest_program + 6)
-        world.warmup_time, world.warmup_entities = _stretch(
-            tactics.warmup if tactics.warms_up else Time(duration=0)
-        )
-        world.length_time, world.length_entities = _stretch(tactics.length)
+        world.warmup_time, world.warmup_entities = _stretch(scenario.warmup or Time(duration=0))
+        world.length_time, world.length_entities = _stretch(scenario.length)
+        world.point_key = key
+        world.paired, world.all_opposed = scenario.opposed == "pairs", scenario.opposed == "all"
         world.between_looks = ties.events_between_looks()
         world.most_at_one_instant = limits.EVENTS_AT_ONE_INSTANT.most
         world.most_without_exit = limits.EVENTS_WITHOUT_EXIT.most
@@ -49,23 +53,34 @@ class CompiledRun:
     def cancel(self) -> None:
         self._world.cancel = 1
 
-    def simulate(self, key: int, replications: range) -> Floats:
+    def simulate(self, replications: range) -> Floats:
         """Raises `SpecError`, leaving in `replication` the number of the one that failed."""
-        world, run = self._world, kernel()
-        world.point_key = Word(key)
-        rows, done = np.empty((len(replications), world.output_count)), 0
+        world, run, batches = self._world, kernel(), self.scenario.batches
+        first = 0 if batches else replications.start
+        rows, done = np.empty((replications.stop - first, world.output_count)), 0
         while done < len(rows):
-            count = 1 if self._quantiles else len(rows) - done
-            ended = run(world.address, replications.start + done, count, rows[done:].ctypes.data)
+            world.continues = batches and done > 0
+            count = 1 if self._quantiles or (batches and not done) else len(rows) - done
+            ended = run(world.address, first + done, count, rows[done:].ctypes.data)
             done += ended
             if ended < count:
-                self.replication = replications.start + done
+                self.replication = first + done
                 self._mend_or_raise()
+                done *= not batches
                 continue
             for index, measure in self._quantiles.items():
-                kept = self._cells[index][: world.outputs[index].tally.used]
-                rows[done - 1, index] = tallies.quantile(kept, measure.number, measure.over_time)
-        return rows
+                rows[done - 1, index] = tallies.quantile(
+                    self._kept(index), measure.number, measure.over_time
+                )
+        return rows[replications.start - first :]
+
+    def path(self, replication: int) -> Floats:
+        """Valid until the next replication."""
+        self.simulate(range(replication, replication + 1))
+        return self._kept(0)
+
+    def _kept(self, index: int) -> Floats:
+        return self._cells[index][: self._world.outputs[index].tally.used]
 
     def _mend_or_raise(self) -> None:
         world = self._world

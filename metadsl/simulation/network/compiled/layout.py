@@ -30,7 +30,7 @@ CODES = {
 }
 
 # Output.kind
-COUNT, THROUGHPUT, LOSSES, LOSS_FRACTION, UTILIZATION, MEAN, FINAL, TALLY = range(8)
+COUNT, THROUGHPUT, LOSSES, LOSS_FRACTION, UTILIZATION, MEAN, FINAL, TALLY, EXCESS = range(9)
 
 # World.fault. After the first two, the replication starts again with more room.
 (
@@ -66,7 +66,11 @@ class Supply(Record):
     program: "Instruction"
     key: Word
     state: Word
+    flip: Word
     drawn: int
+    # For a control variate: the sum of the blocks that have been used up.
+    totalled: int
+    total: float
     # A distribution's arguments; or, for a lookup, `start` holds the cumulative probability.
     a: float
     b: float
@@ -231,6 +235,9 @@ class Output(Record):
     node: Node
     series: Series
     tally: Tally
+    supply: Supply
+    mean: float
+    before: float
 
 
 class World(Record):
@@ -263,6 +270,9 @@ class World(Record):
     searches: int
 
     point_key: Word
+    paired: int
+    all_opposed: int
+    continues: int  # whether a replication is the next batch of the run before
     warmup_time: float
     warmup_entities: int
     length_time: float

@@ -7,7 +7,7 @@ from metadsl.simulation.network.compiled import layout
 from metadsl.simulation.network.compiled.builder import Builder
 from metadsl.simulation.network.compiled.layout import Cell, Output, Series, Subsystem, Tally
 from metadsl.simulation.network.compiled.records import Record
-from metadsl.simulation.network.measures import Measure
+from metadsl.simulation.network.measures import DRAWS, PATH, Measure
 
 _PER_RUN = {
     "count": layout.COUNT,
@@ -22,8 +22,18 @@ def add_outputs(builder: Builder, measures: Sequence[Measure]) -> None:
     world, arena = builder.world, builder.arena
     subsystems = _subsystems(builder, {measure.node for measure in measures})
     world.outputs, world.output_count = arena.new(Output, len(measures)), len(measures)
+    means = builder.network.known_means() if any(m.quantity == DRAWS for m in measures) else {}
     for index, measure in enumerate(measures):
         output = world.outputs[index]
+        if measure.quantity == DRAWS:
+            output.kind = layout.EXCESS
+            if measure.node in means and measure.node in builder.supplies.by_stream:
+                output.supply, output.mean = (
+                    builder.supplies.by_stream[measure.node],
+                    means[measure.node],
+                )
+                output.supply.totalled = True
+            continue
         if measure.summary is None:
             output.kind, output.node = _PER_RUN[measure.quantity], builder.nodes[measure.node]
             if output.kind == layout.UTILIZATION:
@@ -40,6 +50,8 @@ def add_outputs(builder: Builder, measures: Sequence[Measure]) -> None:
             tally.kind = tallies.KINDS[measure.comparison or measure.summary]
             tally.threshold = measure.number
             tally.following, output.series.tallies = output.series.tallies, tally
+        for sink in builder.network.all(nodes.Sink) if measure == PATH else ():
+            builder.nodes[sink.name].observed = output.series
 
 
 def _home(
@@ -47,6 +59,8 @@ def _home(
 ) -> tuple[Record, str]:
     if measure.quantity == "entities":
         return builder.world, "inside_series"
+    if measure == PATH:
+        return builder.nodes[builder.network.all(nodes.Sink)[0].name], "observed"
     if measure.node in subsystems:
         return subsystems[measure.node], "times"
     return builder.nodes[measure.node], "waiting_series" if measure.over_time else "observed"

@@ -26,6 +26,7 @@ class Supplies:
         self._arena, self._world, self._reading = arena, world, reading
         # For messages: the draws whose arguments change, by the address of their supply.
         self.draws: dict[int, Draw] = {}
+        self.by_stream: dict[str, Supply] = {}
         self.longest_program = 0
 
     def of(self, expression: Expression) -> Supply:
@@ -46,7 +47,7 @@ class Supplies:
         return supply
 
     def stream(self, name: str, form: int = layout.UNIT) -> Supply:
-        supply = self._arena.new(Supply)
+        supply = self.by_stream[name] = self._arena.new(Supply)
         supply.buffer = self._arena.new(Cell, layout.BLOCK)
         supply.end, supply.stride = supply.buffer[layout.BLOCK], 1
         supply.form, supply.key = form, Word(name_key(name))

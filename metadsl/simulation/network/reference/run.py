@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import numpy as np
 import simpy
 
 from metadsl.core import limits
+from metadsl.core.evaluation import Floats
 from metadsl.core.expressions import Expression
 from metadsl.simulation.draws import Reading
 from metadsl.simulation.network import faults, nodes
 from metadsl.simulation.network.description import Network
-from metadsl.simulation.network.measures import OVER_ENTITIES, Measure
+from metadsl.simulation.network.measures import DRAWS, OVER_ENTITIES, PATH, Measure
 from metadsl.simulation.network.reference.clock import Timer
 from metadsl.simulation.network.reference.places import Delay, Entity, Place, Sink, Source
 from metadsl.simulation.network.reference.router import Router
@@ -23,7 +25,7 @@ from metadsl.simulation.network.ties import DELAY_END, SERVICE_END
 from metadsl.simulation.network.vocabulary import SYSTEM
 from metadsl.simulation.scalar import Thunk, thunk
 from metadsl.simulation.streams import Streams
-from metadsl.simulation.tactics import Entities, Tactics, Time
+from metadsl.simulation.stretches import Entities, Stretch, Time
 
 _PLACES: dict[str, Callable[..., Place]] = {
     "source": Source,
@@ -61,6 +63,10 @@ class Run:
         self._environment = simpy.Environment(0.0)
         self.now = self._began = 0.0
         self.live_sources = self.inside = self._created = self.finished = 0
+        controls = [measure.node for measure in measures if measure.quantity == DRAWS]
+        self._means = network.known_means() if controls else {}
+        streams.totals = {stream: [0.0, 0.0] for stream in controls if stream in self._means}
+        self._excess_before: dict[str, float] = {}
         self._series: dict[tuple[str, str], Series] = {}
         self._inside_series = self.series(SYSTEM, "entities")
         self.places = {
@@ -70,19 +76,36 @@ class Run:
         }
         self.router = Router(self)
 
-    def measure(self, tactics: Tactics) -> list[float]:
+    def begin(self, warmup: Stretch | None) -> None:
         for place in self.places.values():
             place.begin()
-        if tactics.warms_up:
-            if not self._run_for(tactics.warmup):
+        if warmup:
+            if not self._run_for(warmup):
                 raise faults.dried_up(self.network)
-            self._forget()
-        self._run_for(tactics.length)
+            self.log("warmed up")
+            self.forget()
+
+    def advance(self, length: Stretch | None) -> None:
+        self._run_for(length)
         self.log("end")
         for (_, quantity), series in self._series.items():
             if not any(quantity in quantities for quantities in OVER_ENTITIES.values()):
                 series.set_level(self.now, series.level)
+
+    def forget(self) -> None:
+        """Reset the statistics and keep the state."""
+        self._began = self.now
+        self._excess_before = {stream: self._excess(stream) for stream in self.streams.totals}
+        for place in self.places.values():
+            place.count = place.losses = 0
+        for series in self._series.values():
+            series.restart(self.now)
+
+    def values(self) -> list[float]:
         return [self._value(measure) for measure in self._measures]
+
+    def path(self) -> Floats:
+        return np.asarray(self._series[PATH.node, PATH.quantity].kept)
 
     # What the places call.
 
@@ -104,6 +127,8 @@ class Run:
         self.finished += finished
 
     def series(self, node: str, quantity: str) -> Series:
+        if quantity == PATH.quantity and PATH in self._measures:
+            node = PATH.node
         asked = [m for m in self._measures if (m.node, m.quantity) == (node, quantity)]
         return self._series.setdefault((node, quantity), Series(asked))
 
@@ -173,16 +198,13 @@ class Run:
         action()
         self._watch.count_event()
 
-    def _forget(self) -> None:
-        """Reset the statistics and keep the state."""
-        self.log("warmed up")
-        self._began = self.now
-        for place in self.places.values():
-            place.count = place.losses = 0
-        for series in self._series.values():
-            series.restart(self.now)
+    def _excess(self, stream: str) -> float:
+        total, count = self.streams.totals.get(stream, (0.0, 0.0))
+        return total - count * self._means.get(stream, 0.0)
 
     def _value(self, measure: Measure) -> float:
+        if measure.quantity == DRAWS:
+            return self._excess(measure.node) - self._excess_before.get(measure.node, 0.0)
         if measure.summary:
             return self._series[measure.node, measure.quantity].value(measure)
         place = self.places[measure.node]

@@ -22,7 +22,7 @@ class Series:
 
     def restart(self, now: float) -> None:
         self.total = self.weight = 0.0
-        self._since, self._kept = now, array("d")
+        self._since, self.kept = now, array("d")
         self._tallies = {
             measure.name: Tally(
                 tallies.KINDS[measure.comparison or measure.summary], measure.number
@@ -34,16 +34,16 @@ class Series:
     def observe(self, value: float) -> None:
         self._add(value, 1.0)
         if self._quantile:
-            if len(self._kept) >= limits.QUANTILE_VALUES.most:
+            if len(self.kept) >= limits.QUANTILE_VALUES.most:
                 raise faults.too_many_values(self._quantile)
-            self._kept.append(value)
+            self.kept.append(value)
 
     def set_level(self, now: float, level: float) -> None:
         if lasted := now - self._since:
             self._add(self.level, lasted)
             if self._quantile:
-                self._kept.extend([0.0] * (int(self.level) + 1 - len(self._kept)))
-                self._kept[int(self.level)] += lasted
+                self.kept.extend([0.0] * (int(self.level) + 1 - len(self.kept)))
+                self.kept[int(self.level)] += lasted
         self.level, self._since = float(level), now
 
     def _add(self, value: float, weight: float) -> None:
@@ -59,5 +59,5 @@ class Series:
             case "final":
                 return self.level
             case "quantile":
-                return tallies.quantile(np.asarray(self._kept), measure.number, measure.over_time)
+                return tallies.quantile(np.asarray(self.kept), measure.number, measure.over_time)
         return tallies.result(self._tallies[measure.name], measure.over_time)

@@ -37,14 +37,13 @@ def run_replications(world_address: int, first: int, count: int, rows_address: i
     """Write a row of outputs for each replication, and return how many ended without a fault."""
     world, rows = _world_at(world_address), _cells_at(rows_address)
     for done in range(count):
-        _begin(world, first + done)
-        if world.warmup_time > 0 and world.warmup_entities > 0 and not world.fault:
-            _run_for(world, world.warmup_time, world.warmup_entities)
-            if world.warmup_time == math.inf and world.exits_wanted > 0:
-                halt(world, layout.DRIED_UP)
-            if world.fault:
-                return done
+        if world.continues:
             statistics.forget(world)
+            if world.cancel:
+                halt(world, layout.CANCELLED)
+        else:
+            _begin(world, first + done)
+            _warm_up(world)
         if not world.fault:
             _run_for(world, world.length_time, world.length_entities)
         statistics.close_levels(world)
@@ -57,6 +56,16 @@ def run_replications(world_address: int, first: int, count: int, rows_address: i
 
 
 @compiled
+def _warm_up(world: World) -> None:
+    if world.warmup_time > 0 and world.warmup_entities > 0 and not world.fault:
+        _run_for(world, world.warmup_time, world.warmup_entities)
+        if world.warmup_time == math.inf and world.exits_wanted > 0:
+            halt(world, layout.DRIED_UP)
+        if not world.fault:
+            statistics.forget(world)
+
+
+@compiled
 def _begin(world: World, replication: int) -> None:
     world.now, world.event_count, world.hole, world.scheduled = 0.0, 0, 0, 0
     world.inside, world.spare, world.entities_used, world.cancelled_events = 0, NULL, 0, 0
@@ -64,10 +73,10 @@ def _begin(world: World, replication: int) -> None:
     calendar.mark_end(world)
     if world.cancel:
         halt(world, layout.CANCELLED)
-    supply = world.supplies
+    supply, opposed = world.supplies, world.all_opposed | (replication & world.paired)
     while supply:
-        supply.state = stream_state(world.point_key, replication, supply.key)
-        supply.next, supply.drawn = supply.end, 0
+        supply.state = stream_state(world.point_key, replication >> world.paired, supply.key)
+        supply.next, supply.drawn, supply.total, supply.flip = supply.end, 0, 0.0, -opposed
         supply = supply.following
     series = world.all_series
     while series:

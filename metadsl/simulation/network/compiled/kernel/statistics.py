@@ -5,7 +5,7 @@ import math
 from metadsl.simulation.network import tallies
 from metadsl.simulation.network.compiled import layout
 from metadsl.simulation.network.compiled.kernel.functions import compiled, include, inlined
-from metadsl.simulation.network.compiled.kernel.values import halt
+from metadsl.simulation.network.compiled.kernel.values import drawn_so_far, halt
 from metadsl.simulation.network.compiled.layout import Output, Series, Tally, World
 from metadsl.simulation.network.tallies import ratio
 
@@ -61,6 +61,8 @@ def _keep(world: World, tally: Tally, over_time: int, value: float, weight: floa
 def forget(world: World) -> None:
     """Reset the statistics and keep the state."""
     world.began = world.now
+    for index in range(world.output_count):
+        world.outputs[index].before = _excess(world.outputs[index])
     for index in range(world.node_count):
         world.nodes[index].count = world.nodes[index].losses = 0
     series = world.all_series
@@ -71,6 +73,14 @@ def forget(world: World) -> None:
             tally.weight, tally.mean, tally.value, tally.used = 0.0, 0.0, 0.0, 0
             tally = tally.following
         series = series.following
+
+
+@compiled
+def _excess(output: Output) -> float:
+    if not output.supply:
+        return 0.0
+    total, count = drawn_so_far(output.supply)
+    return total - count * output.mean
 
 
 @compiled
@@ -87,6 +97,8 @@ def output_value(world: World, output: Output) -> float:
     kind, node, series = output.kind, output.node, output.series
     if kind == layout.MEAN:
         return ratio(series.total, series.weight)
+    if kind == layout.EXCESS:
+        return _excess(output) - output.before
     if kind == layout.FINAL:
         return series.level
     if kind == layout.TALLY:

@@ -58,7 +58,18 @@ def take_time(world: World, supply: Supply, entity: Entity) -> float:
 
 
 @compiled
+def drawn_so_far(supply: Supply) -> tuple[float, int]:
+    """The sum and the count of the variates that have been taken."""
+    total, count, cell = supply.total, max(supply.drawn - BLOCK, 0), supply.buffer
+    while supply.drawn and cell is not supply.next:
+        total, count, cell = total + cell.value, count + 1, cell[1]
+    return total, count
+
+
+@compiled
 def _refill(supply: Supply) -> float:
+    if supply.totalled:
+        supply.total = drawn_so_far(supply)[0]
     fill(supply, BLOCK)
     supply.drawn += BLOCK
     supply.next = supply.buffer[1]

@@ -9,7 +9,7 @@ from numba import int64, uint64
 
 from metadsl.simulation import samplers, streams
 from metadsl.simulation.distributions import FORMS, Form
-from metadsl.simulation.network.compiled.kernel.functions import compiled, include
+from metadsl.simulation.network.compiled.kernel.functions import compiled, include, inlined
 from metadsl.simulation.network.compiled.layout import LOOKUP, UNIT, Supply
 from metadsl.simulation.network.compiled.records import Word
 from metadsl.simulation.streams import companion, unit, word_at
@@ -54,10 +54,15 @@ for _, _function in inspect.getmembers(samplers, inspect.isfunction):
         include(_function, inline=True, word=Word)
 
 
+@inlined
+def _word_for(supply: Supply, index: int) -> Word:
+    return word_at(supply.state, supply.drawn + index + 1) ^ supply.flip
+
+
 @compiled
 def _fill_from_table(supply: Supply, count: int) -> None:
     for index in range(count):
-        share = unit(word_at(supply.state, supply.drawn + index + 1))
+        share = unit(_word_for(supply, index))
         if supply.form == LOOKUP:
             low, high = 0, supply.table_size - 1
             while low < high:
@@ -75,14 +80,14 @@ def _fill_gamma(supply: Supply, count: int, shape: float, scale: float) -> None:
     base = shape - 1.0 / 3.0
     slope = 1.0 / math.sqrt(9.0 * base)
     for index in range(count):
-        word = word_at(supply.state, supply.drawn + index + 1)
+        word = _word_for(supply, index)
         z = samplers.normal_quantile(unit(word))
         root, square = 1.0 + slope * z, z * z
         accepted = (root > 0) & (unit(companion(word, 1)) < 1.0 - 0.0331 * square * square)
         supply.buffer[index].value = scale * (base * (root * root * root)) if accepted else -1.0
     for index in range(count):
         if supply.buffer[index].value < 0:
-            word = word_at(supply.state, supply.drawn + index + 1)
+            word = _word_for(supply, index)
             supply.buffer[index].value = scale * samplers.gamma_from_one(word, shape)
 
 
@@ -108,7 +113,7 @@ def _filler(form: Form) -> Filler:
             return
         arguments = (supply.a, supply.b, supply.c, supply.d)[:arity]
         for index in range(count):
-            word = word_at(supply.state, supply.drawn + index + 1)
+            word = _word_for(supply, index)
             supply.buffer[index].value = sample(word, *arguments)
 
     return fill_with_form
