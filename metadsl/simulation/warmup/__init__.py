@@ -2,7 +2,9 @@
 
 from metadsl.core.settings import Block
 from metadsl.simulation.warmup.base import Warmup, WarmupRule
+from metadsl.simulation.warmup.mser import Mser
+from metadsl.simulation.warmup.welch import Welch
 
-WARMUP_RULES: dict[str, type[Block]] = {}
+WARMUP_RULES: dict[str, type[Block]] = {rule.kind: rule for rule in (Welch, Mser)}
 
 __all__ = ["WARMUP_RULES", "Warmup", "WarmupRule"]

@@ -1,0 +1,51 @@
+"""The mean of the pilot runs as a smooth curve."""
+
+import math
+
+import numpy as np
+
+from metadsl.core.evaluation import Floats
+
+# A curve is smooth enough once its noise is this share of its range.
+_SMOOTH = 0.02
+_WINDOWS_IN_PILOT = 20
+_SKETCH_POINTS = 72
+# The clock's rounding moves a time in system by far less than this share of it.
+_ROUNDING = 1e-9
+
+
+def moving_average(series: Floats, window: int) -> Floats:
+    """Welch's: `window` values on each side, or as many as there are before. It ends early."""
+    centres = np.arange(len(series) - window)
+    reach = np.minimum(centres, window)
+    sums = np.concatenate([[0.0], np.cumsum(series - series[-1])])
+    return np.asarray(
+        series[-1] + (sums[centres + reach + 1] - sums[centres - reach]) / (2 * reach + 1)
+    )
+
+
+def smoothed(series: Floats, window: int | None = None) -> Floats:
+    """Without a window, the first of 0, 1, 2, 4, ... that is smooth enough, or else the widest."""
+    if window is not None:
+        return moving_average(series, min(window, len(series) // 4))
+    window, widest = 0, len(series) // _WINDOWS_IN_PILOT
+    while True:
+        curve = moving_average(series, window)
+        if window == widest or curve[len(series) // 2 :].std() <= _SMOOTH * np.ptp(curve):
+            return curve
+        window = min(2 * window or 1, widest)
+
+
+def rounding(series: Floats) -> float:
+    """The size of a difference that is only the arithmetic's."""
+    return _ROUNDING * float(abs(series).max())
+
+
+def sketch(curve: Floats) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """Entity numbers and the curve there, evenly on a log scale so that a short transient shows."""
+    if not len(curve):
+        return (), ()
+    positions = np.unique(np.geomspace(1, len(curve), _SKETCH_POINTS).round().astype(int))
+    height = max(float(np.ptp(curve)), 1e3 * rounding(curve)) or 1.0
+    decimals = 3 - math.floor(math.log10(height))
+    return tuple(positions.tolist()), tuple(round(float(curve[k - 1]), decimals) for k in positions)
