@@ -8,6 +8,8 @@ from metadsl.core.evaluation import Floats
 
 # A curve is smooth enough once its noise is this share of its range.
 _SMOOTH = 0.02
+# A curve without noise may near its level for ever; within this share of its range it is there.
+_ARRIVED = 0.001
 _WINDOWS_IN_PILOT = 20
 _SKETCH_POINTS = 72
 # The clock's rounding moves a time in system by far less than this share of it.
@@ -39,6 +41,11 @@ def smoothed(series: Floats, window: int | None = None) -> Floats:
 def rounding(series: Floats) -> float:
     """The size of a difference that is only the arithmetic's."""
     return _ROUNDING * float(abs(series).max())
+
+
+def negligible(series: Floats) -> float:
+    """The size of a difference that does not matter, even where there is no noise to hide it."""
+    return max(_ARRIVED * float(np.ptp(series)), rounding(series))
 
 
 def sketch(curve: Floats) -> tuple[tuple[int, ...], tuple[float, ...]]:

@@ -12,7 +12,7 @@ from metadsl.core.evaluation import Floats
 from metadsl.core.scope import Scope
 from metadsl.core.settings import setting
 from metadsl.simulation.warmup.base import Pilot, Warmup, WarmupRule
-from metadsl.simulation.warmup.curves import rounding, sketch, smoothed
+from metadsl.simulation.warmup.curves import negligible, rounding, sketch, smoothed
 
 _PILOTS = 4
 _MORE_REPLICATIONS = 10
@@ -82,8 +82,8 @@ def _has_trend(rows: Floats, cut: int) -> bool:
     along = np.linspace(-0.5, 0.5, kept.shape[1])
     rises = kept @ along / (along @ along)
     error = rises.std(ddof=1) / len(rises) ** 0.5
-    negligible = max(_TREND_SHARE * kept.std(), rounding(kept[0]))
-    return bool(abs(rises.mean()) > max(_TREND_ERRORS * error, negligible))
+    small = max(_TREND_SHARE * kept.std(), negligible(rows.mean(axis=0)))
+    return bool(abs(rises.mean()) > max(_TREND_ERRORS * error, small))
 
 
 def _runs_stay_apart(rows: Floats) -> bool:

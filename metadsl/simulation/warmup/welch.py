@@ -10,12 +10,10 @@ from metadsl.core.diagnostics import SpecError
 from metadsl.core.evaluation import Floats
 from metadsl.core.scope import Scope
 from metadsl.core.settings import setting
-from metadsl.simulation.warmup.curves import rounding, smoothed
+from metadsl.simulation.warmup.curves import negligible, smoothed
 from metadsl.simulation.warmup.search import CutSearch
 
 _BAND_DEVIATIONS = 4
-# A curve without noise may near its level for ever; within this share of its range it is there.
-_ARRIVED = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +40,7 @@ class Welch(CutSearch):
     def cut(self, series: Floats) -> int | None:
         curve, half = self.curve(series), len(series) // 2
         gaps = curve[:half] - curve[half:].mean()
-        near = max(_ARRIVED * np.ptp(curve), rounding(curve))
+        near = negligible(curve)
         # Starting from the last excursion passes over the early crossings of an overshoot.
         outside = np.flatnonzero(abs(gaps) > max(_BAND_DEVIATIONS * curve[half:].std(), near))
         start = int(outside[-1]) if len(outside) else 0
