@@ -6,6 +6,9 @@ from metadsl.core.diagnostics import counted
 from metadsl.core.settings import Block
 from metadsl.language.plan import Plan, Validation
 from metadsl.simulation.data import DataModel
+from metadsl.simulation.replication_rules import StoppingRule
+from metadsl.simulation.tactics import ByVariance
+from metadsl.simulation.warmup import WarmupRule
 
 _POINTS_SHOWN = 20
 
@@ -45,16 +48,28 @@ def _designs(plan: Plan) -> Iterator[str]:
         each, fixed = plan.replications(name), design.fixed_points(plan.region)
         most = design.most_points(plan.region, each)
         bound = "up to " * (most > len(fixed))
-        yield (
-            f"{name}: {design.kind}, {bound}{counted(most, 'point')}"
-            f" × {counted(each, 'replication')} = {bound}{counted(most * each, 'run')}"
-        )
+        cost = f"{counted(each, 'replication')} = {bound}{counted(most * each, 'run')}"
+        if isinstance(rule := plan.replication_rule(name), StoppingRule):
+            least = len(fixed) * each
+            cost = f"{each:,} to {rule.max:,} replications = {least:,} to {most * rule.max:,} runs"
+        yield f"{name}: {design.kind}, {bound}{counted(most, 'point')} × {cost}"
+        yield from _pilots(plan)
         for point in fixed[:_POINTS_SHOWN]:
             yield f"  {plan.region.describe(point) or 'the model as it is written'}"
         if len(fixed) > _POINTS_SHOWN:
             yield f"  and {len(fixed) - _POINTS_SHOWN:,} more; `metadsl design` lists them"
         if most > len(fixed):
             yield f"  then by {_settings(design, 'start')}"
+
+
+def _pilots(plan: Plan) -> Iterator[str]:
+    if isinstance(plan.tactics.warmup, WarmupRule):
+        yield "  and pilot runs at each point, to choose its warm-up"
+    if isinstance(rule := plan.tactics.length, ByVariance):
+        yield (
+            f"  and {counted(rule.pilot, 'pilot run')} at each point, to choose its length: "
+            f"{rule.shortest} to {rule.shortest.times(rule.max)}"
+        )
 
 
 def _metamodels(plan: Plan) -> Iterator[str]:

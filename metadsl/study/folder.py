@@ -13,6 +13,7 @@ from metadsl.core.files import decode, read_bytes, write_text
 from metadsl.language.plan import Plan
 from metadsl.study.consistency import inconsistencies
 from metadsl.study.results import FORMAT, Results, RunRecord
+from metadsl.study.store import STORE
 
 T = TypeVar("T")
 
@@ -35,7 +36,7 @@ def prepare(folder: Path, plan: Plan) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        for target in (folder / name for name in (RESULTS, RECORD, RUNS, *REPORTS)):
+        for target in (folder / name for name in (RESULTS, RECORD, RUNS, STORE, *REPORTS)):
             if target.is_dir():
                 raise SpecError(f"cannot write {target}: it is a folder", hint=hint)
             if target.exists() and any(map(target.samefile, inputs)):

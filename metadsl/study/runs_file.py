@@ -1,6 +1,7 @@
 """runs.csv: a row for each replication. One that designs share appears once, under all of them."""
 
-from collections.abc import Collection, Mapping
+import io
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from metadsl.core.factors import Point, Region
 from metadsl.core.files import replacing
 from metadsl.core.tables import csv_writer, spreadsheet_text
 from metadsl.study.laboratory import Explored
+
+_ROWS_AT_ONCE = 10_000
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
@@ -34,14 +37,10 @@ def write_runs(path: Path, designs: Mapping[str, Explored]) -> None:
         writer = csv_writer(file)
         writer.writerow([unused_name("design", names), unused_name("replication", names), *names])
         for (point, _), shares in _by_point(designs).items():
-            cells, written = point_cells(first.region, point), 0
+            cells, written = _after_commas(point_cells(first.region, point)), 0
             while shares := {name: rows for name, rows in shares.items() if len(rows) > written}:
                 block = min(shares.values(), key=len)[written:]
-                owners = " ".join(shares)
-                writer.writerows(
-                    [owners, number, *cells, *row]
-                    for number, row in enumerate(_cells(block), start=written + 1)
-                )
+                file.writelines(_lines(" ".join(shares), written + 1, cells, block))
                 written += len(block)
 
 
@@ -62,5 +61,17 @@ def _by_point(designs: Mapping[str, Explored]) -> dict[tuple[Point, object], dic
     return found
 
 
-def _cells(block: Floats) -> list[list[float | None]]:
-    return [[None if value != value else value for value in row] for row in block.tolist()]
+def _after_commas(cells: list[str]) -> str:
+    line = io.StringIO()
+    csv_writer(line).writerow(["0", *cells])
+    return line.getvalue()[1:-1]
+
+
+def _lines(owners: str, first: int, cells: str, block: Floats) -> Iterator[str]:
+    """Names and numbers need no quoting, so the csv module, which is slower, is not needed."""
+    for start in range(0, len(block), _ROWS_AT_ONCE):
+        rows = block[start : start + _ROWS_AT_ONCE]
+        numbers = range(first + start, first + start + len(rows))
+        columns = [["" if x != x else repr(x) for x in column] for column in rows.T.tolist()]
+        heads = [f"{owners},{number}{cells}" for number in numbers]
+        yield "\n".join(map(",".join, zip(heads, *columns, strict=True))) + "\n"

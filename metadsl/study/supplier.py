@@ -32,8 +32,19 @@ class Keys:
         return self.of(_warmup_pilot(scenario), str(rule))
 
 
+class NotStoredError(Exception):
+    """A supplier with no workers was asked for something that the store lacks."""
+
+
 class Supplier:
-    def __init__(self, plan: Plan, workers: Workers, store: Store) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        workers: Workers | None,
+        store: Store,
+        announce: Callable[[str], None] = lambda message: None,
+    ) -> None:
+        self._announce, self._prepared = announce, False
         self._keys, self._workers, self._store = Keys(plan), workers, store
         self._outputs: dict[Scenario, Floats] = {}
         # For each scenario, how many replications the store had and how many have been asked for.
@@ -62,8 +73,10 @@ class Supplier:
         tasks = [Task(s, range(len(self._outputs[s]), count)) for s, count in wanted.items()]
         remaining = sum(len(task.replications) for task in tasks)
         progress(remaining)
+        if not remaining:
+            return
         blocks: dict[Scenario, list[Floats]] = {}
-        for (scenario, replications), rows in self._workers.run(tasks):
+        for (scenario, replications), rows in self._ready().run(tasks):
             self._store.save(self._keys.of(scenario), self._keys.outputs, replications.start, rows)
             blocks.setdefault(scenario, [self._outputs[scenario]]).append(rows)
             self.simulated += len(rows)
@@ -81,13 +94,21 @@ class Supplier:
                 self._pilots_reused += self._warmups[key].replications
             elif key not in self._warmups:
                 missing[key] = rule, scenario
-        for key, found in zip(
-            missing, self._workers.map(choose_warmup, missing.values()), strict=True
-        ):
+        chosen = self._ready().map(choose_warmup, missing.values()) if missing else ()
+        for key, found in zip(missing, chosen, strict=True):
             self._store.keep_note(key, msgspec.json.encode(found).decode())
             self._warmups[key] = found
             self.simulated += found.replications
         return [self._warmups[key] for key in keys]
+
+    def _ready(self) -> Workers:
+        """Set-up is slow, so it waits until something must be simulated."""
+        if self._workers is None:
+            raise NotStoredError
+        if not self._prepared:
+            self._workers.prepare(self._announce)
+            self._prepared = True
+        return self._workers
 
 
 def _warmup_pilot(scenario: Scenario) -> Scenario:

@@ -1,0 +1,12 @@
+PRAGMA application_id = 1296323404;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE blocks (key TEXT, output TEXT, first INTEGER, data BLOB, checksum INTEGER);
+INSERT INTO "blocks" VALUES('e4f420555b85f2275ff32bbc9eadabd02e9e1d4a21c41780b2505798a7af44c7','mean(done.time_in_system)',0,X'3B3AF2D3EA00F73F',1888681989);
+INSERT INTO "blocks" VALUES('e4f420555b85f2275ff32bbc9eadabd02e9e1d4a21c41780b2505798a7af44c7','mean(done.time_in_system)',1,X'659A4AC81E02F33F',387186352);
+INSERT INTO "blocks" VALUES('e4f420555b85f2275ff32bbc9eadabd02e9e1d4a21c41780b2505798a7af44c7','mean(done.time_in_system)',2,X'0D4A6D7A6897F73F',4121416541);
+INSERT INTO "blocks" VALUES('3b7e1ff4c0386f95bd59ba355b64a6b5868b239e2fae734e2dabef952334965e','mean(done.time_in_system)',0,X'A602EFA861E2F33F67447522CD01F33F',2019069325);
+INSERT INTO "blocks" VALUES('3b7e1ff4c0386f95bd59ba355b64a6b5868b239e2fae734e2dabef952334965e','mean(done.time_in_system)',2,X'7622440109F0EF3F',2104595572);
+CREATE TABLE notes (key TEXT PRIMARY KEY, text TEXT, checksum INTEGER);
+CREATE INDEX blocks_by_key ON blocks (key, output);
+COMMIT;
