@@ -19,8 +19,6 @@ from metadsl.core.evaluation import Floats
 from metadsl.simulation.base import Simulator
 from metadsl.simulation.scenario import Scenario
 
-# A block is long enough to repay handing it over, and short enough to keep the progress bar moving.
-_BLOCK_SECONDS = 0.2
 _LARGEST_BLOCK = 10_000
 _SMALLEST_SHARE = 32
 _BLOCKS_PER_WORKER = 2
@@ -45,6 +43,9 @@ def worker_count(asked: int | None) -> int:
 
 
 class Workers:
+    # Long enough to repay handing a block over, and short enough to keep the progress bar moving.
+    block_seconds = 0.2
+
     def __init__(self, simulator: Simulator, count: int) -> None:
         self.simulator = simulator
         self.count = 1 if simulator.runs_in == "caller" else count
@@ -64,10 +65,13 @@ class Workers:
         elif self._pool is not None:
             self._pool.shutdown(kill_workers=error is not None)  # type: ignore[call-arg]
 
+    def prepare(self, announce: Callable[[str], None]) -> None:
+        self.simulator.prepare(announce)
+
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Floats]]:
         """The tasks' results, a block at a time."""
         for block, outputs, seconds in self.map(_timed, self._blocks(tasks)):
-            fitting = _BLOCK_SECONDS * len(outputs) / max(seconds, 1e-6)
+            fitting = self.block_seconds * len(outputs) / max(seconds, 1e-6)
             self._block_size = max(1, min(int(fitting), _LARGEST_BLOCK))
             yield block, outputs
 

@@ -1,0 +1,1 @@
+"""Running replications on a Dask cluster. Only `connection` knows of Dask."""
