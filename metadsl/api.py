@@ -95,6 +95,7 @@ class Study:
         *,
         engine: str = "auto",
         workers: int | None = None,
+        scheduler: str | None = None,
         report: bool = True,
     ) -> Result:
         """Simulate, fit, test and report into `out`, by default `results/<file stem>`.
@@ -103,7 +104,12 @@ class Study:
         `RunError`; if it was a fit that failed, all the rest has been written by then.
         """
         folder = Path(out) if out is not None else output_folder.default_for(self._plan)
-        options = Options(engine=engine, workers=_whole("workers", workers), announce=_LOG.warning)
+        options = Options(
+            engine=engine,
+            workers=_whole("workers", workers),
+            scheduler=scheduler,
+            announce=_LOG.warning,
+        )
         result = Result(folder, *run_plan(self._plan, folder, options))
         if report:
             result.report()

@@ -51,6 +51,7 @@ def _compile(file: Path, settings: tuple[str, ...], seed: int | None = None) -> 
     help="What runs a network; `auto` is `compiled`.",
 )
 @click.option("--workers", type=int, metavar="N", help="How many cores to use; all if absent.")
+@click.option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")
 @seed_option
 @set_option
 @click.option("--no-report", is_flag=True, help="Write no report.")
@@ -59,6 +60,7 @@ def run(
     out: Path | None,
     engine: str,
     workers: int | None,
+    scheduler: str | None,
     seed: int | None,
     settings: tuple[str, ...],
     no_report: bool,
@@ -73,7 +75,9 @@ def run(
 
     folder = out or default_for(plan)
     with progress_bars() as progress:
-        options = Options(engine=engine, workers=workers, announce=note, progress=progress)
+        options = Options(
+            engine=engine, workers=workers, scheduler=scheduler, announce=note, progress=progress
+        )
         results, record = run_plan(plan, folder, options)
     for warning in results.warnings[len(plan.warnings) :]:
         warn(warning)
@@ -106,11 +110,17 @@ def check(files: tuple[Path, ...], settings: tuple[str, ...]) -> int:
 
 @commands.command()
 @spec_argument
+@click.option("--out", type=PATH, metavar="DIR", help="Where to look; results/<stem> if absent.")
 @seed_option
 @set_option
-def plan(file: Path, seed: int | None, settings: tuple[str, ...]) -> None:
-    """Show the stages, the points and the runs that they need."""
-    print_result(str(_compile(file, settings, seed)))
+def plan(file: Path, out: Path | None, seed: int | None, settings: tuple[str, ...]) -> None:
+    """Show the stages, the runs that they need, and what is already stored."""
+    found = _compile(file, settings, seed)
+
+    from metadsl.study.folder import default_for
+    from metadsl.study.forecast import forecast
+
+    print_result(str(found) + forecast(found, out or default_for(found), note))
 
 
 @commands.command()

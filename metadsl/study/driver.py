@@ -4,17 +4,18 @@ import hashlib
 import platform
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 
 from metadsl.core.diagnostics import Diagnostic, RunError, SpecError, suggest
 from metadsl.core.version import __version__
 from metadsl.language.plan import DATA_DESIGN, Plan
-from metadsl.simulation.base import ENGINES
+from metadsl.simulation.base import ENGINES, Simulator
 from metadsl.simulation.data import DataModel
 from metadsl.study import folder as output_folder
 from metadsl.study.assembly import assemble
+from metadsl.study.cluster.address import scheduler_address
 from metadsl.study.laboratory import Explored, Progress, explore
 from metadsl.study.results import Results, RunRecord, SpecInfo
 from metadsl.study.runs_file import write_runs
@@ -31,6 +32,7 @@ class Options:
 
     engine: str = "auto"
     workers: int | None = None
+    scheduler: str | None = None
     announce: Callable[[str], None] = lambda message: None
     progress: Progress = lambda design, done, most: None
 
@@ -42,31 +44,38 @@ class _Observed:
     workers: int = 1
     simulated: int = 0
     reused: int = 0
+    scheduler: str | None = None
 
 
 def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRecord]:
     """Carry the plan out, and write all but the reports into `folder`."""
     began = time.perf_counter()
     workers = worker_count(options.workers)
+    if options.scheduler is not None:
+        options = replace(options, scheduler=scheduler_address(options.scheduler))
     if options.engine not in ENGINES:
         raise SpecError(
             f"unknown engine `{options.engine}`",
             hint=suggest(str(options.engine), ENGINES, "engines"),
         )
     output_folder.prepare(folder, plan)
-    observed = _observe(plan, folder, workers, options)
-    write_runs(folder / output_folder.RUNS, observed.designs)
-    results = assemble(plan, observed.designs)
-    record = RunRecord(
-        engine=observed.engine,
-        workers=observed.workers,
-        seconds=round(time.perf_counter() - began, 3),
-        replications_simulated=observed.simulated,
-        replications_reused=observed.reused,
-        versions=_versions(),
-        spec=_spec(plan),
-    )
-    output_folder.write(folder, results, record)
+    # The store's lock also keeps a second run from writing its files among ours.
+    with Store(folder) as store:
+        observed = _observe(plan, store, workers, options)
+        store.commit()
+        write_runs(folder / output_folder.RUNS, observed.designs)
+        results = assemble(plan, observed.designs)
+        record = RunRecord(
+            engine=observed.engine,
+            workers=observed.workers,
+            scheduler=observed.scheduler,
+            seconds=round(time.perf_counter() - began, 3),
+            replications_simulated=observed.simulated,
+            replications_reused=observed.reused,
+            versions=_versions(),
+            spec=_spec(plan),
+        )
+        output_folder.write(folder, results, record)
     return results, record
 
 
@@ -85,16 +94,32 @@ def failure_of(results: Results, plan: Plan) -> RunError | None:
     )
 
 
-def _observe(plan: Plan, folder: Path, count: int, options: Options) -> _Observed:
+def _observe(plan: Plan, store: Store, count: int, options: Options) -> _Observed:
     if isinstance(plan.model, DataModel):
         runs = plan.model.runs
         return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
     simulator = plan.model.simulator(plan.region, plan.outputs, options.engine)
-    with Store(folder) as store, Workers(simulator, count) as workers:
-        simulator.prepare(options.announce)
-        supplier = Supplier(plan, workers, store)
+    with _workers(simulator, count, options) as workers:
+        supplier = Supplier(plan, workers, store, options.announce)
         designs = {name: explore(plan, name, supplier, options.progress) for name in plan.designs}
-    return _Observed(designs, simulator.engine, workers.count, supplier.simulated, supplier.reused)
+    return _Observed(
+        designs,
+        simulator.engine,
+        workers.count,
+        supplier.simulated,
+        supplier.reused,
+        options.scheduler,
+    )
+
+
+def _workers(simulator: Simulator, count: int, options: Options) -> Workers:
+    if options.scheduler is None:
+        return Workers(simulator, count)
+    from metadsl.study.cluster.pool import ClusterWorkers
+
+    if options.workers is not None:
+        options.announce("the number of workers is ignored: a run uses all of a cluster")
+    return ClusterWorkers(simulator, options.scheduler, options.announce)
 
 
 def _versions() -> dict[str, str]:

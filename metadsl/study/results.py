@@ -184,6 +184,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     engine: str
     workers: int
+    scheduler: str | None = None
     seconds: float
     replications_simulated: int
     replications_reused: int
