@@ -10,7 +10,7 @@ from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
 from metadsl.simulation.replication_rules import REPLICATIONS, Replications
 from metadsl.simulation.scenario import Scenario
-from metadsl.simulation.stretches import STRETCHES, Stretch
+from metadsl.simulation.stretches import STRETCHES, Entities, Stretch
 from metadsl.simulation.warmup import WARMUP_RULES, WarmupRule
 
 
@@ -87,6 +87,12 @@ class Tactics(Block):
     def checked(self, scope: Scope) -> Self:
         if self.stated_length and not self.stated_length.size:
             raise SpecError("a run of length 0 observes nothing", self.where("length"))
+        rule = self.length
+        if isinstance(rule, ByVariance) and isinstance(rule.shortest, Entities):
+            longest = rule.shortest.count * rule.max
+            if longest > limits.RUN_ENTITIES.most:
+                message = f"a run could grow to {longest:,} entities; {limits.RUN_ENTITIES}"
+                raise SpecError(message, self.where("length"), "give a lower `max`")
         return self
 
     def scenario(self, point: Point, seed: int) -> Scenario:

@@ -7,6 +7,7 @@ from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.factors import Point
 from metadsl.language.plan import Plan
 from metadsl.simulation.data import DataModel
+from metadsl.simulation.replication_rules import BatchMeans
 from metadsl.simulation.streams import outside_seed
 from metadsl.study.runs_file import unused_name
 
@@ -29,8 +30,28 @@ def design_table(plan: Plan, name: str | None, *, runs: bool) -> tuple[list[str]
         points = plan.designs[name].fixed_points(region)
     if not runs:
         return list(region.names), (list(region.shown(point).values()) for point in points)
+    _check_seeds_suffice(plan, name)
     own = [unused_name(word, (*region.names, *responses)) for word in ("replication", "seed")]
     return [*region.names, *own, *responses], _run_rows(plan, points, plan.replications(name))
+
+
+def _check_seeds_suffice(plan: Plan, name: str) -> None:
+    """Another program gets a seed for each run, and nothing more."""
+    rule, streams = plan.replication_rule(name), plan.tactics.streams
+    if not isinstance(rule, int):
+        why = (
+            "its batches are parts of one run"
+            if isinstance(rule, BatchMeans)
+            else "their number depends on their results"
+        )
+        hint = "give a whole number of `replications`"
+        raise SpecError(f"the runs of `{rule.kind}` cannot be listed: {why}", rule.span, hint)
+    if streams in ("antithetic", "schruben_margolin"):
+        raise SpecError(
+            f"the runs of `{streams}` cannot be listed: no seed gives another's opposite numbers",
+            plan.tactics.where("streams"),
+            "use `independent` or `common`",
+        )
 
 
 def _run_rows(plan: Plan, points: list[Point], each: int) -> Iterator[Row]:

@@ -9,6 +9,8 @@ from metadsl.core.evaluation import Floats
 # A control variate is worth estimating only with about this many observations for each.
 _OBSERVATIONS_EACH = 5
 _MOST_FOLDS = 20
+# How often a lone useless control is taken. The best of many misleads more, so it is taken less.
+_CHANCE = 0.2
 
 
 def pair_means(rows: Floats, size: int) -> Floats:
@@ -35,7 +37,9 @@ def controlled(values: Floats, controls: Floats) -> Floats:
 
 
 def _coefficients(values: Floats, controls: Floats) -> Floats:
-    """Forward selection, for as long as a control lowers the variance of the corrected mean."""
+    """Forward selection, for as long as the best control explains more than chance would."""
+    from scipy.special import betaincinv
+
     count, left = len(values), values - values.mean()
     centred = controls - controls.mean(axis=0)
     sizes = np.sqrt(np.sum(centred**2, axis=0))
@@ -46,7 +50,9 @@ def _coefficients(values: Floats, controls: Floats) -> Floats:
         lengths = np.sum(unused**2, axis=0)
         gains = (left @ unused) ** 2 / np.where(lengths > 1e-8, lengths, np.inf)
         best = int(np.argmax(gains))
-        if gains[best] <= 2 * (left @ left) / (count - len(chosen) - 1) or not gains[best]:
+        # The share that a useless control explains follows a beta law.
+        level = 1 - _CHANCE / max(np.count_nonzero(sizes), 1) ** 1.5
+        if gains[best] <= betaincinv(0.5, (count - len(chosen) - 2) / 2, level) * (left @ left):
             break
         direction = unused[:, best] / np.sqrt(lengths[best])
         left, unused = (

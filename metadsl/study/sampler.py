@@ -22,6 +22,8 @@ from metadsl.study.supplier import Supplier
 # this, and aims a little short: what is simulated past the stopping count is wasted.
 _MOST_GROWTH = 8
 _AIM = 0.9
+# A standard error below this share of the values is rounding, which no other point could match.
+_ROUNDING = 1e-12
 
 
 @dataclass
@@ -46,8 +48,8 @@ class Sampler:
         self._rule, self._progress = plan.replication_rule(design), progress
         self.samples: dict[Point, Sample] = {}
         # By response, the least variances among the design's first points. They then stay fixed.
-        self._least_for_length: Floats | None = None
-        self._least_for_count: Floats | None = None
+        self._least_for_length: Floats = np.zeros(1)
+        self._least_for_count: Floats = np.zeros(1)
 
     def add(self, points: Sequence[Point]) -> None:
         """Give each point its replications; one that is named again gets as many again."""
@@ -83,8 +85,7 @@ class Sampler:
         self._fetch(pilots)
         judged = self._columns([rule.response] if rule.response else None)
         variances = np.array([_variances(self._responses(pilot)[:, judged]) for pilot in pilots])
-        if self._least_for_length is None:
-            self._least_for_length = _least_positive(variances)
+        self._least_for_length = _frozen_least(self._least_for_length, variances)
         least = np.where(self._least_for_length > 0, self._least_for_length, np.inf)
         for sample, multiple in zip(samples, (variances / least).max(axis=1), strict=True):
             if multiple > rule.max + 0.5:
@@ -99,9 +100,8 @@ class Sampler:
         def units(sample: Sample) -> Floats:
             return reduction.pair_means(self._responses(sample), size)[:, judged]
 
-        if self._least_for_count is None:
-            pilots = [_variances(units(sample)[: rule.pilot // size]) for sample in samples]
-            self._least_for_count = _least_positive(np.array(pilots))
+        pilots = [_variances(units(sample)[: rule.pilot // size]) for sample in samples]
+        self._least_for_count = _frozen_least(self._least_for_count, np.array(pilots))
         while samples:
             unmet = []
             for sample in samples:
@@ -111,6 +111,7 @@ class Sampler:
                 met = np.flatnonzero(shortfalls[floor - 1 :] <= 1)
                 if len(met):
                     sample.count = (floor + int(met[0])) * size
+                    sample.capped.discard("replications")
                 elif have >= most:
                     sample.capped.add("replications")
                 else:
@@ -169,14 +170,16 @@ def after_warmup(scenario: Scenario, found: Warmup) -> Scenario:
     return replace(scenario, warmup=warmup, length=scenario.length or Entities(count=found.kept))
 
 
-def _variances(rows: Floats) -> list[float]:
-    return [reduction.variance_of_mean(column) for column in rows.T]
+def _variances(rows: Floats) -> Floats:
+    variances = np.array([reduction.variance_of_mean(column) for column in rows.T])
+    sizes = np.max(abs(rows), axis=0, where=np.isfinite(rows), initial=0.0)
+    return np.where(np.sqrt(variances) > _ROUNDING * sizes, variances, 0.0)
 
 
-def _least_positive(variances: Floats) -> Floats:
-    """Of each column; 0 where none varies. A variance of 0 could never be matched."""
+def _frozen_least(known: Floats, variances: Floats) -> Floats:
+    """Of each column, unless it is known. It stays 0, which cannot be matched, until one varies."""
     least = np.where(variances > 0, variances, np.inf).min(axis=0)
-    return np.where(np.isfinite(least), least, 0.0)
+    return np.where(known > 0, known, np.where(np.isfinite(least), least, 0.0))
 
 
 def _next_stage(have: int, shortfall: float) -> int:

@@ -13,6 +13,7 @@ from metadsl.simulation.network.reference.places import Entity, Place
 from metadsl.simulation.network.reference.station import Station
 from metadsl.simulation.network.simulators import SimpySimulator
 from metadsl.simulation.scenario import Scenario
+from metadsl.simulation.tactics import ByVariance
 from metadsl.simulation.warmup import WarmupRule
 from metadsl.study.sampler import after_warmup, opening_scenarios
 from metadsl.study.supplier import choose_warmup
@@ -65,10 +66,40 @@ def trace(
 
 def _scenario(plan: Plan, simulator: Simulator, point: Point) -> Scenario:
     tactics = plan.tactics
-    scenario = opening_scenarios(plan, tactics.replications, [point])[0]
+    if isinstance(tactics.length, ByVariance):
+        raise SpecError(
+            "a trace cannot follow `by_variance`, whose lengths depend on a whole design",
+            tactics.where("length"),
+            "write the point's `sampling.length` from results.json here; the events are the same",
+        )
+    scenario = _opening_scenario(plan, point)
     if isinstance(tactics.warmup, WarmupRule):
         return after_warmup(scenario, choose_warmup(simulator, (tactics.warmup, scenario)))
     return scenario
+
+
+def _opening_scenario(plan: Plan, point: Point) -> Scenario:
+    """As the designs that start with the point simulate it; failing those, as any design would."""
+    blocked = plan.tactics.streams == "schruben_margolin"
+    listed, unlisted = set(), set()
+    for name, design in plan.designs.items():
+        rule = plan.replication_rule(name)
+        points = list(dict.fromkeys(design.fixed_points(plan.region)))
+        if point in points:
+            peers = points if blocked else [point]
+            listed.add(opening_scenarios(plan, rule, peers)[peers.index(point)])
+        elif not blocked:
+            unlisted.update(opening_scenarios(plan, rule, [point]))
+    if not (found := listed or unlisted):
+        raise SpecError(
+            "under `schruben_margolin`, only a design's starting points can be traced",
+            plan.tactics.where("streams"),
+            "`metadsl design` lists them; the block of any other point depends on the runs",
+        )
+    if len(found) > 1:
+        message = "the designs simulate this point in different ways, and a trace follows one"
+        raise SpecError(message, hint="trace a copy of the spec that has one design")
+    return found.pop()
 
 
 def _point(region: Region, at: Mapping[str, str]) -> Point:

@@ -17,6 +17,7 @@ from metadsl.simulation.draws import Draw, Reading
 from metadsl.simulation.network.disciplines import RULES
 from metadsl.simulation.network.measures import OVER_ENTITIES, OVER_TIME, PER_RUN, SUMMARIES
 from metadsl.simulation.network.nodes import Station
+from metadsl.simulation.stretches import Entities
 from tests.simulation.network.strategies import SIGNS, TIMES_FILE, UNARY, networks
 from tests.simulation.network.tight_room import fenced, lower_limits
 from tests.support import compiled, written
@@ -144,6 +145,48 @@ def test_generated_networks(tmp_path):
     assert [word for word in [*whole_vocabulary(), *FAULTS] if not reached[word]] == []
     assert [event for event in EVENTS if reached[event] < EXAMPLES / 20] == []
     assert reached["tie"] > EXAMPLES / 3 > reached["fault"]
+
+
+def attempt(method, scenario, numbers):
+    try:
+        return method(scenario, numbers)
+    except RunError as error:
+        return str(error)
+
+
+def test_generated_networks_under_each_tactic(tmp_path):
+    written(tmp_path, TIMES_FILE, "times.csv")
+    reached = Counter()
+
+    @seed(SEED)
+    @settings(max_examples=EXAMPLES // 8)
+    @given(networks())
+    def check(case):
+        text, at = case
+        note(text)
+        plan = compiled(text, tmp_path)
+        outputs = plan.responses.outputs + plan.model.controls
+        engines = [plan.model.simulator(plan.region, outputs, e) for e in ("compiled", "simpy")]
+        plain = plan.tactics.scenario(tuple(f.read(at[f.name]) for f in plan.region), plan.seed)
+        ways = {
+            "pairs": replace(plain, opposed="pairs"),
+            "opposed": replace(plain, opposed="all", common=True),
+            "series": replace(plain, warmup=None, length=Entities(count=15), pilot=True),
+        }
+        if plain.length:
+            ways["batches"] = replace(plain, batches=True)
+        for way, scenario in ways.items():
+            fast, reference = (e.series if way == "series" else e.simulate for e in engines)
+            expected = attempt(reference, scenario, range(1, 3))
+            with fenced():
+                assert_same(attempt(fast, scenario, range(1, 3)), expected)
+            if not isinstance(expected, str):
+                reached[way] += 1
+                reached["controls"] += way == "pairs" and expected[:, -1].any()
+
+    check()
+    ways = ("pairs", "opposed", "series", "batches", "controls")
+    assert [way for way in ways if reached[way] < EXAMPLES / 40] == []
 
 
 EDGES = ["0", "-0", "0.5", "-0.5", "2.5", "-3", "7", "2^31", "1e308", "1 / 0", "-1 / 0", "0 / 0"]
