@@ -14,6 +14,7 @@ from metadsl.core.factors import Region
 from metadsl.core.observations import Observations
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
+from metadsl.metamodels.covariance import Linearisation
 from metadsl.metamodels.weights import Weights
 
 
@@ -76,6 +77,8 @@ class Solution:
     # The diagonal of the weighted hat matrix, one for each point.
     leverages: Floats
     warnings: tuple[str, ...] = ()
+    # The whole hat matrix, which points that share random numbers need.
+    linearisation: Linearisation | None = None
 
 
 class Omissions(NamedTuple):

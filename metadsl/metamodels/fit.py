@@ -1,6 +1,7 @@
 """Fitting any family of metamodel to observations."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,22 @@ import numpy as np
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.metamodels.base import FitError, Fitted, Metamodel, Solution
+from metadsl.metamodels.covariance import Linearisation
+from metadsl.metamodels.generalized import Misfit, NoInverse, generalized_weights
 from metadsl.metamodels.weights import Weights, choose_weights
 
 # Squares of such values, and their reciprocals, must still be floating-point numbers.
 _SMALLEST, _LARGEST = 1e-120, 1e120
+# Generalised least squares gains only if the formula is right; Rao's test checks at this level.
+_MISFIT_LEVEL = 0.01
+# Its intervals must be this much narrower, at a level that counts few degrees of freedom against
+# it. Were it chosen whenever they happen to be narrower, they would cover too seldom.
+_CLEAR_GAIN, _COMPARED_LEVEL = 0.8, 0.999
+
+_ASTRAY = (
+    "the formula misses the means by more than their noise, and generalised least squares can "
+    "then pull the curve far from all of them; `weights = auto` would keep it close"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +38,7 @@ class Fit:
     parameter_count: float
     leverages: Floats
     warnings: tuple[str, ...]
+    linearisation: Linearisation | None = None
 
     @cached_property
     def predictions(self) -> Floats:
@@ -50,8 +64,19 @@ class Fit:
         return self.residuals / np.sqrt(variances / observations.counts)
 
     def refit(self, observations: Observations) -> "Fit":
-        """Fit similar observations, from this fit and with new weights of the same kind."""
-        weights = _weights(self.metamodel, observations, self.weights.kind)
+        """Fit similar observations, from this fit and with new weights of the same kind.
+
+        Generalized weights are kept, since part of the data seldom gives an invertible covariance.
+        """
+        same_points = np.array_equal(observations.points, self.observations.points)
+        if self.weights.kind == "generalized" and same_points:
+            weights = replace(self.weights, borrowed=True)
+        else:
+            weights = _weights(self.metamodel, observations, self.weights.kind)
+        return self.reweighted(observations, weights)
+
+    def reweighted(self, observations: Observations, weights: Weights) -> "Fit":
+        """Fit similar observations with these weights, from this fit."""
         solution = self.metamodel.solve(observations, weights, self.fitted)
         return _assembled(self.metamodel, observations, weights, solution)
 
@@ -59,11 +84,43 @@ class Fit:
 def fit(metamodel: Metamodel, observations: Observations, near: Fitted | None = None) -> Fit:
     """Fit, or raise `FitError`. `near` is a fit to similar data, which saves a search."""
     weights = _weights(metamodel, observations, metamodel.weights)
+    shared = observations.numbers is not None
+    if shared and metamodel.weights == "variance":
+        with suppress(NoInverse):
+            weights = generalized_weights(observations)
     near = near if near is not None and near.is_settled() else None
     solution = metamodel.solve(observations, weights, near)
     if near is not None and not solution.fitted.is_settled():
         solution = metamodel.solve(observations, weights)
-    return _assembled(metamodel, observations, weights, solution)
+    found = _assembled(metamodel, observations, weights, solution)
+    if weights.kind == "generalized" and _misses(found):
+        return replace(found, warnings=(*found.warnings, _ASTRAY))
+    return _more_precise(found) if shared and metamodel.weights == "auto" else found
+
+
+def _more_precise(plain: Fit) -> Fit:
+    """The generalised fit if it is clearly the more precise, or else the plain one."""
+    try:
+        generalized = plain.reweighted(plain.observations, generalized_weights(plain.observations))
+    except (NoInverse, FitError):
+        return plain
+    with np.errstate(all="ignore"):
+        ratio = np.mean(_widths(generalized) / _widths(plain))
+    if not ratio < _CLEAR_GAIN or _misses(generalized):
+        return plain
+    return replace(
+        generalized, warnings=tuple(dict.fromkeys(plain.warnings + generalized.warnings))
+    )
+
+
+def _widths(found: Fit) -> Floats:
+    prediction = found.fitted.predict(found.observations.points, _COMPARED_LEVEL)
+    return prediction.high - prediction.low
+
+
+def _misses(found: Fit) -> bool:
+    misfit = Misfit.of(found.observations, found.weights, found.predictions, found.parameter_count)
+    return misfit.rejects(_MISFIT_LEVEL)
 
 
 def _weights(metamodel: Metamodel, observations: Observations, requested: str) -> Weights:
@@ -87,4 +144,5 @@ def _assembled(
         solution.parameter_count,
         solution.leverages,
         weights.warnings + solution.warnings,
+        solution.linearisation,
     )

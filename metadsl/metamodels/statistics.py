@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.observations import Observations
-from metadsl.metamodels.base import Omissions
+from metadsl.metamodels.base import FitError, Omissions
+from metadsl.metamodels.covariance import Linearisation
 from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.weights import choose_weights, usable_variances
+from metadsl.metamodels.pairing import cluster_sums, clusters
+from metadsl.metamodels.weights import Weights, choose_weights, usable_variances
 
 # Leaving data out means true refits if cases times points times parameters is within this, or else
 # only for the cases of high leverage, where the linearisation fails.
@@ -92,13 +94,51 @@ def _r2_adjusted(fit: Fit) -> float | None:
 
 def _press(fit: Fit) -> float:
     observations, owners = fit.observations, fit.observations.owners
-    errors = _omitted_errors(fit, owners, np.ones(len(owners), np.int64), observations.values)
+    if observations.numbers is not None and fit.linearisation is not None:
+        errors = _errors_without_cluster(fit, fit.linearisation)
+    else:
+        errors = _omitted_errors(fit, owners, np.ones(len(owners), np.int64), observations.values)
     return float(fit.weights.values[owners] @ errors**2)
+
+
+def _errors_without_cluster(fit: Fit, hat: Linearisation) -> Floats:
+    """Each replication's error when all of its number are left out: they would give it away."""
+    observations, owners = fit.observations, fit.observations.owners
+    errors = observations.values - fit.predictions[owners]
+    influences = hat.influences / observations.counts[:, None]
+    products = (influences[:, :, None] * hat.effects[:, None]).reshape(len(influences), -1)
+    lost = cluster_sums(observations, np.ones(len(owners)), products)
+    kept = np.eye(hat.rank) - lost.reshape(len(lost), hat.rank, hat.rank)
+    if np.linalg.eigvalsh(kept).min(initial=1) < 1 - _INDISPENSABLE:
+        return np.full(len(owners), np.nan)
+    moves = np.linalg.solve(kept, cluster_sums(observations, errors, influences)[:, :, None])
+    rows = clusters(observations)
+    for effect, move in zip(hat.effects.T, moves[:, :, 0].T, strict=True):
+        errors += effect[owners] * move[rows]
+    return errors
+
+
+def _error_without_point(fit: Fit, correlations: Floats, point: int) -> float:
+    """Under generalized weights, where leaving out a point changes how all the others count."""
+    observations, others = fit.observations, np.arange(len(fit.observations)) != point
+    if len(observations) <= max(fit.parameter_count, 1):
+        return math.nan
+    among = correlations[np.ix_(others, others)]
+    weights = Weights("generalized", fit.weights.values[others], correlations=among)
+    try:
+        refit = fit.reweighted(observations.keeping(others[observations.owners]), weights)
+    except FitError:
+        return math.nan
+    if refit.parameter_count < fit.parameter_count:
+        return math.nan
+    return float(observations.means[point] - refit.fitted.value(observations.points[[point]])[0])
 
 
 def _loo_rmse(fit: Fit) -> float:
     observations = fit.observations
     points = np.arange(len(observations))
+    if (correlations := fit.weights.correlations) is not None:
+        return _rms(np.array([_error_without_point(fit, correlations, int(at)) for at in points]))
     return _rms(_omitted_errors(fit, points, observations.counts, observations.means))
 
 

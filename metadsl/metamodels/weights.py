@@ -1,6 +1,7 @@
 """How much each replication counts in a fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,9 +24,26 @@ _ROUNDING = 1e-14
 class Weights:
     """`kind` is what was really used; `values` is the weight of one replication at each point."""
 
-    kind: Literal["equal", "variance", "smooth"]
+    kind: Literal["equal", "variance", "smooth", "generalized"]
     values: Floats
     warnings: tuple[str, ...] = ()
+    # Between the points, for `generalized` weights; `values` are then the inverse variances.
+    correlations: Floats | None = None
+    # Whether the correlations were estimated from other observations than those fitted.
+    borrowed: bool = False
+
+    @cached_property
+    def decorrelation(self) -> Floats | None:
+        """The symmetric inverse root of the correlations."""
+        if self.correlations is None:
+            return None
+        sizes, axes = np.linalg.eigh(self.correlations)
+        return np.asarray(axes / np.sqrt(sizes) @ axes.T)
+
+    def whitened(self, observations: Observations, by_point: Floats) -> Floats:
+        """Along the last axis, so that the fit is ordinary least squares on whitened means."""
+        scaled = by_point * np.sqrt(observations.counts * self.values)
+        return np.asarray(scaled if self.decorrelation is None else scaled @ self.decorrelation)
 
     def sum_of_squares(self, observations: Observations, predictions: Floats) -> float:
         """The weighted sum over every replication, given the predictions at the points."""
@@ -40,7 +58,7 @@ class Levene(NamedTuple):
 
 
 def choose_weights(observations: Observations, requested: str) -> Weights:
-    """The weights for a setting of `auto`, `equal`, `variance` or `smooth`."""
+    """Each point's own weight, for a setting of `weights` or the kind of an earlier fit's."""
     kind = _automatic(observations) if requested == "auto" else requested
     if kind == "equal":
         return Weights("equal", np.ones(len(observations)))
@@ -50,7 +68,7 @@ def choose_weights(observations: Observations, requested: str) -> Weights:
         cause = "the replications do not vary" if replicated else "no point is replicated"
         warning = f"equal weights were used in place of `{kind}` weights, because {cause}"
         return Weights("equal", np.ones(len(observations)), (warning,))
-    if kind == "variance":
+    if kind in ("variance", "generalized"):
         return Weights("variance", 1 / variances, _repairs(observations, "the pooled variance"))
     smooth = smooth_variances(observations, variances)
     return Weights("smooth", 1 / smooth, _repairs(observations, "the smooth model's variance"))

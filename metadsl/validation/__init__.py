@@ -8,6 +8,7 @@ TESTS = Kinds[Test](
     {
         "hartley": "hartley:Hartley",
         "lack_of_fit": "lack_of_fit:LackOfFit",
+        "rao": "rao:Rao",
         "double_cross_validation": "double_cross_validation:DoubleCrossValidation",
         "bootstrap_r2": "bootstrap_r2:BootstrapR2",
     },

@@ -10,6 +10,7 @@ from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
+from metadsl.metamodels.pairing import clusters
 from metadsl.metamodels.statistics import r2
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.noise import require_noise
@@ -36,7 +37,10 @@ class BootstrapR2(Test):
         observed = r2(fit)
         if observed is None:
             raise Untestable("R² has no value, because the means are all the same.")
-        resamples = _resamples(fit.observations, self.samples, evidence.seed)
+        paired = fit.observations.numbers is not None
+        resamples = (_paired_resamples if paired else _resamples)(
+            fit.observations, self.samples, evidence.seed
+        )
         found = [value for sample in resamples if (value := _refitted_r2(fit, sample)) is not None]
         failed = self.samples - len(found)
         failures = f"{failed:,} of the {self.samples:,} resamples gave no fit or no R²"
@@ -53,7 +57,7 @@ class BootstrapR2(Test):
             statistic=observed,
             alpha=self.alpha,
             reason=reason + (f" {failures}." if failed else ""),
-            method="resampling within points",
+            method="resampling whole replications" if paired else "resampling within points",
             details={
                 "low": low,
                 "high": 1.0,
@@ -69,6 +73,21 @@ def _resamples(observations: Observations, count: int, seed: int) -> Iterator[Ob
     starts, counts = ordered.starts[ordered.owners], ordered.counts[ordered.owners]
     for _ in range(count):
         yield ordered.with_values(ordered.values[starts + generator.integers(counts)])
+
+
+def _paired_resamples(observations: Observations, count: int, seed: int) -> Iterator[Observations]:
+    """A number that is drawn brings its replication at every point, as a new cluster each time."""
+    numbers, generator = clusters(observations), np.random.default_rng(seed)
+    size = int(numbers.max()) + 1
+    for _ in range(count):
+        draws = np.bincount(generator.integers(size, size=size), minlength=size)
+        copies = draws[numbers]
+        rows = np.repeat(np.arange(observations.total), copies)
+        copy = np.arange(len(rows)) - (np.cumsum(copies) - copies)[rows]
+        renumbered = (np.cumsum(draws) - draws)[numbers[rows]] + copy
+        counts = np.bincount(observations.owners[rows], minlength=len(observations))
+        points, values = observations.points[counts > 0], observations.values[rows]
+        yield Observations(observations.region, points, counts[counts > 0], values, renumbered)
 
 
 def _in_standard_order(observations: Observations) -> Observations:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from metadsl.core.diagnostics import listing
 from metadsl.core.observations import Observations
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
+from metadsl.metamodels.pairing import positions
 from metadsl.metamodels.statistics import r2
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.noise import require_noise
@@ -28,7 +27,7 @@ class DoubleCrossValidation(Test):
         fit, observations = evidence.fit, evidence.fit.observations
         require_noise(observations)
         sizes = _sizes(fit)
-        numbers = np.arange(observations.total) - observations.starts[observations.owners] + 1
+        numbers = positions(observations) + 1
         odd, even = observations.keeping(numbers % 2 == 1), observations.keeping(numbers % 2 == 0)
         on_odd, on_even = _refitted("odd", fit, odd), _refitted("even", fit, even)
         halves = [_half("odd", on_odd, even), _half("even", on_even, odd)]

@@ -7,6 +7,11 @@ from metadsl.core.settings import setting
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.noise import left_out, place, with_own_variances
 
+_SHARED = (
+    " Shared random numbers make the sample variances move together, so a rejection stands but "
+    "a real difference is more easily missed."
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hartley(Test):
@@ -35,6 +40,8 @@ class Hartley(Test):
             )
         else:
             reason = f"The greatest variance is {times} times the least, which may be chance."
+        if groups.numbers is not None:
+            reason += _SHARED
         balanced = len(distribution.groups) == 1
         return Outcome(
             statistic=ratio,

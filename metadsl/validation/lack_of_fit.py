@@ -1,22 +1,20 @@
 """The test of whether a metamodel misses the means by more than their noise explains."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from metadsl.core import readers
-from metadsl.core.diagnostics import counted
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
-from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.statistics import statistics
 from metadsl.metamodels.weights import ENOUGH_REPLICATIONS, Weights, choose_weights, levene
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
-from metadsl.validation.noise import left_out, place, require_noise, with_own_variances
+from metadsl.validation.correlated_misfit import correlated_ratio
+from metadsl.validation.misfit import Ratio, judged, require_spare_points, reweighted
+from metadsl.validation.noise import left_out, require_noise, with_own_variances
 
 # Past this, Welch-James raises about twice the false alarms that it should, and soon far more.
 _MOST_NEGLECTED = 0.4
@@ -25,28 +23,6 @@ _CAUTION = (
     " Take this with caution: the test assumes equal variances and these differ, so it may "
     "reject a right metamodel too often."
 )
-
-
-class _Ratio(NamedTuple):
-    """A statistic to be set against the F distribution."""
-
-    method: str
-    statistic: float
-    numerator_df: float
-    denominator_df: float
-
-    def at_level(self, alpha: float) -> dict[str, Any]:
-        from scipy.special import betainccinv, betaincinv, fdtrc
-
-        top, bottom = float(self.numerator_df), float(self.denominator_df)
-        # Both shares are found from the tail: 1 - alpha would round a small alpha away.
-        odds = betainccinv(top / 2, bottom / 2, alpha) / betaincinv(bottom / 2, top / 2, alpha)
-        return {
-            "statistic": float(self.statistic),
-            "df": [top, bottom],
-            "critical": float(odds * bottom / top),
-            "p_value": float(fdtrc(top, bottom, self.statistic)),
-        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,45 +36,14 @@ class LackOfFit(Test):
     def examine(self, evidence: Evidence) -> Outcome:
         fit, observations = evidence.fit, evidence.fit.observations
         require_noise(observations)
-        _require_spare_points(len(observations), fit.parameter_count, "point")
-        details: dict[str, Any] = dict(statistics(fit, ("rmse", "max_error")))
+        require_spare_points(len(observations), fit.parameter_count, "point")
+        if observations.numbers is not None:
+            ratio, note = correlated_ratio(fit)
+            return judged(fit, ratio, self.alpha, note)
         classical = _classical(fit)
         ratio, note = _deciding(fit, classical)
-        if ratio is not classical:
-            details["classical"] = classical.at_level(self.alpha)
-        found = ratio.at_level(self.alpha)
-        rejected = found["p_value"] < self.alpha
-        if rejected:
-            reason = (
-                "The metamodel misses the means by more than their noise explains: by "
-                f"{details['rmse']:.3g} in the response's units (root mean square), and at most "
-                f"by {details['max_error']:.3g}{place(observations, _worst(fit))}."
-            )
-        else:
-            reason = "The metamodel misses the means by no more than their noise explains."
-        return Outcome(
-            statistic=found["statistic"],
-            df=tuple(found["df"]),
-            critical=found["critical"],
-            p_value=found["p_value"],
-            alpha=self.alpha,
-            verdict="fail" if rejected else "pass",
-            reason=reason + note,
-            method=ratio.method,
-            details=details,
-        )
-
-
-def _worst(fit: Fit) -> int:
-    return int(abs(fit.residuals).argmax())
-
-
-def _require_spare_points(points: int, parameters: float, noun: str) -> None:
-    if points <= parameters:
-        raise Untestable(
-            f"No degrees of freedom are left: the test needs more {noun}s than parameters "
-            f"({parameters:g}), and the design has {counted(points, noun)}."
-        )
+        shown = {} if ratio is classical else {"classical": classical.at_level(self.alpha)}
+        return judged(fit, ratio, self.alpha, note, **shown)
 
 
 def _spare_points(fit: Fit) -> float:
@@ -109,14 +54,14 @@ def _misfit(fit: Fit) -> float:
     return float((fit.observations.counts * fit.weights.values) @ fit.residuals**2)
 
 
-def _classical(fit: Fit) -> _Ratio:
+def _classical(fit: Fit) -> Ratio:
     observations, spare = fit.observations, _spare_points(fit)
     within = observations.total - len(observations)
     pure_error = fit.weights.sum_of_squares(observations, observations.means) / within
-    return _Ratio("F test", _misfit(fit) / spare / pure_error, spare, within)
+    return Ratio("F test", _misfit(fit) / spare / pure_error, spare, within)
 
 
-def _deciding(fit: Fit, classical: _Ratio) -> tuple[_Ratio, str]:
+def _deciding(fit: Fit, classical: Ratio) -> tuple[Ratio, str]:
     """The statistic that gives the verdict, and a note on it."""
     if fit.weights.kind != "equal":
         return _for_unequal_variances(fit)
@@ -129,18 +74,18 @@ def _deciding(fit: Fit, classical: _Ratio) -> tuple[_Ratio, str]:
     return classical, _CAUTION
 
 
-def _for_unequal_variances(fit: Fit) -> tuple[_Ratio, str]:
+def _for_unequal_variances(fit: Fit) -> tuple[Ratio, str]:
     replicated = with_own_variances(fit.observations)
-    _require_spare_points(len(replicated), fit.parameter_count, "replicated point")
+    require_spare_points(len(replicated), fit.parameter_count, "replicated point")
     note = left_out(fit.observations, replicated)
     if _neglected(replicated, fit.parameter_count) <= _MOST_NEGLECTED:
         return _welch_james(
-            _reweighted(fit, replicated, _weights(fit, replicated, "variance"))
+            reweighted(fit, replicated, _weights(fit, replicated, "variance"))
         ), note
     # Smooth weights still favour a variance that is small by chance, enough to treble the false
     # alarms. Their square roots do not, and have far more power than equal weights.
     tempered = Weights("smooth", np.sqrt(_weights(fit, replicated, "smooth").values))
-    return _box(_reweighted(fit, replicated, tempered)), note
+    return _box(reweighted(fit, replicated, tempered)), note
 
 
 def _neglected(observations: Observations, parameters: float) -> float:
@@ -160,33 +105,15 @@ def _weights(fit: Fit, observations: Observations, kind: str) -> Weights:
     return fit.weights if same else choose_weights(observations, kind)
 
 
-def _reweighted(fit: Fit, observations: Observations, weights: Weights) -> Fit:
-    if weights is fit.weights:
-        return fit
-    try:
-        solution = fit.metamodel.solve(observations, weights, fit.fitted)
-    except FitError as error:
-        message = f"The test needs a fit with other weights, which failed: {error.message}."
-        raise Untestable(message) from None
-    return replace(
-        fit,
-        observations=observations,
-        weights=weights,
-        fitted=solution.fitted,
-        parameter_count=solution.parameter_count,
-        leverages=solution.leverages,
-    )
-
-
-def _welch_james(fit: Fit) -> _Ratio:
+def _welch_james(fit: Fit) -> Ratio:
     """Johansen's (1980) form, for a fit weighted by the sample variances."""
     spare = _spare_points(fit)
     doubt = np.sum((1 - fit.leverages) ** 2 / (fit.observations.counts - 1))
     statistic = _misfit(fit) / (spare + 2 * doubt - 6 * doubt / (spare + 2))
-    return _Ratio("Welch-James", statistic, spare, spare * (spare + 2) / (3 * doubt))
+    return Ratio("Welch-James", statistic, spare, spare * (spare + 2) / (3 * doubt))
 
 
-def _box(fit: Fit) -> _Ratio:
+def _box(fit: Fit) -> Ratio:
     """The misfit over its estimated mean, each taken as a scaled χ² (Box, 1954).
 
     This is the statistic of Brunner, Dette and Munk (1997). It never divides by one sample
@@ -198,7 +125,7 @@ def _box(fit: Fit) -> _Ratio:
     expected = shares.sum()
     numerator_df = float(expected**2 / (shares @ scaled))
     denominator_df = expected**2 / np.sum(shares**2 / (fit.observations.counts - 1))
-    return _Ratio("Box's approximation", _misfit(fit) / expected, numerator_df, denominator_df)
+    return Ratio("Box's approximation", _misfit(fit) / expected, numerator_df, denominator_df)
 
 
 def _variances_differ(observations: Observations) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from metadsl.core.diagnostics import Source
 from metadsl.core.expressions import Entry, Name
 from metadsl.core.factors import Factor, Region
-from metadsl.core.observations import Observations
+from metadsl.core.observations import Observations, Runs
 from metadsl.core.readers import Interval
 from metadsl.core.scope import Scope
 from metadsl.core.settings import bind, value_text
@@ -47,6 +47,13 @@ def observed(points, values, factors=("x",)):
 def noisy(points, means, sds, replications, seed, factors=("x",)):
     noise = np.random.default_rng(seed).normal(size=(len(means), replications))
     return observed(points, np.c_[means] + np.c_[np.broadcast_to(sds, len(means))] * noise, factors)
+
+
+def paired(points, table):
+    """A row of replications for each point, on shared streams; NaN where one is missing."""
+    counts = np.full(len(table), len(table[0]))
+    runs = Runs(region("x"), ("y",), np.c_[points], counts, np.reshape(table, (-1, 1)), True)
+    return runs.observations("y")
 
 
 def estimates(fit):

@@ -12,7 +12,7 @@ from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import fit
 from metadsl.metamodels.statistics import statistics
-from tests.metamodels.cases import ARCTANGENT, noisy, observed, regression
+from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, regression
 
 EXAMPLES = {"regression": lambda weights: regression(ARCTANGENT, "a b c d", weights)}
 
@@ -68,6 +68,24 @@ def test_saving_round_trips(original):
     loaded = load_fitted(json.loads(json.dumps(save_fitted(original.fitted), allow_nan=False)))
     assert loaded == original.fitted
     np.testing.assert_array_equal(loaded.predict(NEW), original.fitted.predict(NEW))
+
+
+@pytest.mark.parametrize(
+    ("weights", "count", "kind"),
+    [("variance", 20, "generalized"), ("variance", 6, "variance"), ("equal", 20, "equal")],
+)
+def test_the_laws_hold_on_shared_streams(family, weights, count, kind):
+    noise = np.random.default_rng(0).normal(size=(len(X) + 1, count))
+    table = np.c_[5 + 3 * np.arctan(X - 4)] + np.c_[X / 20] * (noise[0] + noise[1:] / 2)
+    found, order = fit(family(weights), paired(X, table)), np.arange(len(X))[::-1]
+    other = fit(found.metamodel, paired(X[order] * 1000, table[order, ::-1] * 1e-30))
+    assert found.weights.kind == other.weights.kind == kind
+    expected = np.array(found.fitted.predict(NEW))
+    np.testing.assert_allclose(other.fitted.predict(NEW * 1000), expected * 1e-30, rtol=1e-5)
+    assert found.leverages.sum() == pytest.approx(found.parameter_count)
+    assert None not in statistics(found).values()
+    loaded = load_fitted(json.loads(json.dumps(save_fitted(found.fitted), allow_nan=False)))
+    np.testing.assert_array_equal(loaded.predict(NEW), expected)
 
 
 @pytest.mark.parametrize("damage", [None, "nonsense", [[1.0]], ["exp"], {"q": 1}, [-1.0] * 4])

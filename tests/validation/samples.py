@@ -5,7 +5,7 @@ import numpy as np
 from metadsl.metamodels.fit import fit
 from metadsl.validation import TESTS
 from metadsl.validation.base import Evidence
-from tests.metamodels.cases import observed, regression
+from tests.metamodels.cases import observed, paired, regression
 
 X = np.linspace(0, 1, 8)
 
@@ -20,6 +20,18 @@ def sample(counts=12, sds=1 + 4 * X, bend=0, seed=1):
 def line(groups, weights="equal", points=None):
     points = X[: len(groups)] if points is None else points
     return fit(regression("a + b * x", "a b", weights), observed(points, groups))
+
+
+def shared_sample(replications=12, own=0.3, bend=0, missing=0, seed=1):
+    """The same line as a table, with noise that the points have in common and some of their own."""
+    generator = np.random.default_rng(seed)
+    noise = generator.normal(size=(len(X) + 1, replications))
+    table = np.c_[10 + 20 * X + bend * X**2] + noise[0] + np.c_[own * (1 + 4 * X)] * noise[1:]
+    return np.where(generator.random(table.shape) < missing, np.nan, table)
+
+
+def shared_line(table, weights="equal", points=X):
+    return fit(regression("a + b * x", "a b", weights), paired(points, table))
 
 
 def outcome(kind, found, seed=0, **settings):

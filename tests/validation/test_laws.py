@@ -12,12 +12,19 @@ from metadsl.metamodels.base import FitError
 from metadsl.metamodels.regression import Regression
 from metadsl.validation import TESTS
 from metadsl.validation.base import Outcome
-from tests.validation.samples import X, line, outcome, sample
+from tests.validation.samples import X, line, outcome, sample, shared_line, shared_sample
 
 every_test = pytest.mark.parametrize("kind", TESTS)
-every_weighting = pytest.mark.parametrize(
-    ("weights", "counts"),
-    [("equal", [5, 1, 4, 9, 5, 6, 2, 7]), ("variance", 12), ("smooth", 12), ("smooth", 3)],
+WEIGHTINGS = [("equal", [5, 1, 4, 9, 5, 6, 2, 7]), ("variance", 12), ("smooth", 12), ("smooth", 3)]
+SHARED = [("variance", 12, 0), ("auto", 30, 0), ("smooth", 4, 0), ("equal", 12, 0.2)]
+# Rao's test needs the same replications at every point, and more of them than points.
+every_testable_weighting = pytest.mark.parametrize(
+    ("kind", "weights", "counts"),
+    [(kind, *each) for kind in TESTS for each in WEIGHTINGS if kind != "rao" or each[1] == 12],
+)
+every_testable_sharing = pytest.mark.parametrize(
+    ("kind", "weights", "count", "missing"),
+    [(kind, *each) for kind in TESTS for each in (SHARED[:2] if kind == "rao" else SHARED)],
 )
 
 
@@ -32,8 +39,7 @@ def assert_same(first, second):
     assert first.details.get("low") == pytest.approx(second.details.get("low"))
 
 
-@every_test
-@every_weighting
+@every_testable_weighting
 @pytest.mark.parametrize(("x_unit", "y_unit"), [(1000, 1e-60), (1e-3, 1e60)])
 def test_units_do_not_matter(kind, weights, counts, x_unit, y_unit):
     groups = sample(counts, bend=8)
@@ -41,16 +47,14 @@ def test_units_do_not_matter(kind, weights, counts, x_unit, y_unit):
     assert_same(quick(kind, line(groups, weights)), quick(kind, scaled))
 
 
-@every_test
-@every_weighting
+@every_testable_weighting
 def test_the_order_of_points_does_not_matter(kind, weights, counts):
     groups, order = sample(counts, bend=8), np.random.default_rng(0).permutation(len(X))
     shuffled = line([groups[index] for index in order], weights, X[order])
     assert_same(quick(kind, line(groups, weights)), quick(kind, shuffled))
 
 
-@every_test
-@every_weighting
+@every_testable_weighting
 def test_an_outcome_is_plain_json_and_has_a_verdict_unless_descriptive(kind, weights, counts):
     found = quick(kind, line(sample(counts, bend=8), weights))
     text = json.dumps(msgspec.to_builtins(found), allow_nan=False)
@@ -89,12 +93,30 @@ def test_awkward_data_never_raises(kind):
         assert msgspec.json.decode(msgspec.json.encode(found), type=Outcome) == found
 
 
+@every_testable_sharing
+def test_units_and_order_do_not_matter_on_shared_streams(kind, weights, count, missing):
+    table, order = shared_sample(count, missing=missing), np.random.default_rng(0).permutation(8)
+    found = quick(kind, shared_line(table, weights))
+    assert_same(found, quick(kind, shared_line(table[order] * 1e60, weights, X[order] / 1000)))
+    assert msgspec.json.decode(msgspec.json.encode(found), type=Outcome) == found
+
+
+@every_test
+def test_awkward_shared_data_never_raises(kind):
+    generator = np.random.default_rng(0)
+    for weights in ["auto", "equal", "variance", "smooth"] * 8:
+        table = generator.choice([0, 1, 1, 2, 1e9, np.nan], generator.integers(1, 7, 2))
+        table[0, 0] = 1
+        found = quick(kind, shared_line(table, weights, X[: len(table)]))
+        assert msgspec.json.decode(msgspec.json.encode(found), type=Outcome) == found
+
+
 class Unfittable(Regression):
     def solve(self, observations, weights, near=None):
         raise FitError("no convergence")
 
 
-@pytest.mark.parametrize("kind", ["lack_of_fit", "double_cross_validation", "bootstrap_r2"])
+@pytest.mark.parametrize("kind", ["lack_of_fit", "rao", "double_cross_validation", "bootstrap_r2"])
 def test_a_failed_refit_is_untestable(kind):
     fit = line(sample(), "smooth")
     broken = Unfittable(formula=fit.metamodel.formula, parameters=fit.metamodel.parameters)

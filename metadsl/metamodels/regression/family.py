@@ -31,6 +31,7 @@ _REFIT_BLOCK = 2_000_000
 # A refit may stop about a millionth of a standard error short.
 _REFIT_TOLERANCE = 1e-14
 _OMISSION_STEPS = 200
+_MIXED_STEPS = 1000
 
 
 def _formula(value: Expression, scope: Scope) -> Formula:
@@ -105,11 +106,19 @@ class Regression(Metamodel):
             nearby = descend(problem.strict(), near.vector[None], tolerance=_REFIT_TOLERANCE)
             if nearby.finished[0]:
                 return infer(problem, nearby.parameters[0], observations, weights)
+        start = {str(key): value for key, value in (self.start or {}).items()}
         try:
-            found = search(problem, {str(key): value for key, value in (self.start or {}).items()})
+            found = search(replace(problem, mixing=None), start)
         except FitError as error:
             raise error.at(self.where("formula")) from None
-        solution = infer(problem, found.parameters, observations, weights)
+        parameters = found.parameters
+        if problem.mixing is not None:
+            final = descend(problem.strict(), parameters[None], _MIXED_STEPS, _REFIT_TOLERANCE)
+            if not final.finished[0]:
+                message = "generalised least squares did not converge"
+                raise FitError(message, self.where("formula"), "try `weights = auto`")
+            parameters = final.parameters[0]
+        solution = infer(problem, parameters, observations, weights)
         return replace(solution, warnings=solution.warnings + found.warnings)
 
     def predict_omitted(
@@ -138,7 +147,9 @@ class Regression(Metamodel):
         curve = Curve(self.formula.right, self.names, observations.region)
         linear = np.array([name in self._linear for name in self.names])
         targets = observations.means[None]
-        return Problem(curve, observations.points, targets, roots[None], low, high, linear)
+        if (mixing := weights.decorrelation) is not None:
+            mixing = mixing / np.linalg.norm(mixing, 2)
+        return Problem(curve, observations.points, targets, roots[None], low, high, linear, mixing)
 
     def _response(self, scope: Scope) -> str:
         left = self.formula.left

@@ -23,6 +23,7 @@ class FittedFormula(Fitted, frozen=True, kw_only=True, tag="regression"):
     The covariance is `RᵀR` for `R = covariance_root`. Only the root is kept, because forming the
     product would square the condition number. `free_directions` are those that do not change the
     fit. `df` is null where the noise is unknown, and the parameters in `withheld` get no interval.
+    Intervals are `widening` times as wide as t intervals, to allow for estimated weights.
     """
 
     formula: Any
@@ -32,6 +33,7 @@ class FittedFormula(Fitted, frozen=True, kw_only=True, tag="regression"):
     free_directions: Matrix
     df: float | None
     withheld: tuple[str, ...]
+    widening: float = 1.0
 
     def __post_init__(self) -> None:
         rows = [self.scales, *self.covariance_root, *self.free_directions]
@@ -41,6 +43,8 @@ class FittedFormula(Fitted, frozen=True, kw_only=True, tag="regression"):
             raise ValueError("it holds a number that is not finite")
         if min(self.scales) <= 0 or not (self.df is None or 0 < self.df < math.inf):
             raise ValueError("its scales and degrees of freedom must be positive")
+        if not 1 <= self.widening < math.inf:
+            raise ValueError("its widening must be 1 or more")
         try:
             self._with_gradients(np.zeros((1, len(self.region))))
             too_deep = depth(self.equation()) > limits.EXPRESSION_DEPTH.most
@@ -98,4 +102,6 @@ class FittedFormula(Fitted, frozen=True, kw_only=True, tag="regression"):
     def _quantile(self, level: float) -> float:
         from scipy.special import stdtrit
 
-        return math.nan if self.df is None else float(stdtrit(self.df, (1 + level) / 2))
+        if self.df is None:
+            return math.nan
+        return self.widening * float(stdtrit(self.df, (1 + level) / 2))

@@ -15,12 +15,10 @@ from metadsl.core.derivatives import differentiate
 from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.expressions import Expression, names_in
 from metadsl.core.factors import Region
+from metadsl.metamodels.covariance import NEGLIGIBLE, sizes
 from metadsl.metamodels.regression.structure import terms
 
 Mask = NDArray[np.bool_]
-
-# Among columns of like size, a singular value below this share of the largest is rounding error.
-NEGLIGIBLE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,8 @@ class Problem:
     """Minimise `Σ (roots · (targets - curve))²` between `low` and `high`.
 
     `targets` and `roots` have one row, or a row for each set of parameters. The parameters marked
-    `linear` are solved for directly, whatever their bounds.
+    `linear` are solved for directly, whatever their bounds. For correlated points the weighted
+    residuals are multiplied by `mixing`, of norm 1, before they are squared.
     """
 
     curve: Curve
@@ -75,6 +74,7 @@ class Problem:
     low: Floats
     high: Floats
     linear: Mask
+    mixing: Floats | None = None
 
     @cached_property
     def rounding(self) -> float:
@@ -109,7 +109,10 @@ class Problem:
         """The weighted residuals, and the weighted derivatives of the curve."""
         values, slopes = self.curve.with_slopes(parameters, self.points, varied)
         slopes *= self.roots[:, None]
-        return self.roots * (self.targets - values), slopes
+        residuals = self.roots * (self.targets - values)
+        if self.mixing is None:
+            return residuals, slopes
+        return residuals @ self.mixing, slopes @ self.mixing
 
     def completed(self, parameters: Floats) -> Completion:
         """The sets with their best linear parameters."""
@@ -131,12 +134,6 @@ def squares(residuals: Floats) -> Floats:
     """Each set's sum of squares; infinite where it has none."""
     sums = np.einsum("sn,sn->s", residuals, residuals)
     return np.where(np.isnan(sums), np.inf, sums)
-
-
-def sizes(slopes: Floats) -> Floats:
-    """A positive size for each parameter's derivatives, found without squaring them."""
-    largest = abs(slopes).max(axis=-1)
-    return np.where(largest > 0, largest, 1.0)
 
 
 def decomposed(slopes: Floats) -> tuple[Floats, Floats, Floats]:

@@ -13,14 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from metadsl.core.evaluation import Floats
+from metadsl.metamodels.covariance import NEGLIGIBLE, sizes
 from metadsl.metamodels.regression.problem import (
-    NEGLIGIBLE,
     Mask,
     Problem,
     apply,
     combine,
     decomposed,
-    sizes,
     squares,
 )
 

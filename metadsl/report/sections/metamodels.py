@@ -23,9 +23,13 @@ from metadsl.study.results import FitResult, Results
 
 _MEANINGS = {"exact_rmse": "the root mean square error against the exact mean", **STATISTICS}
 _WEIGHTS = {
-    "equal": "Every replication has the same weight.",
-    "variance": "Each replication is weighted by the inverse of its point's variance.",
-    "smooth": "Each replication is weighted by the inverse of a smoothed variance.",
+    "equal": "Every {} has the same weight.",
+    "variance": "Each {} is weighted by the inverse of its point's variance.",
+    "smooth": "Each {} is weighted by the inverse of a smoothed variance.",
+    "generalized": (
+        "The points share random numbers, so the fit is by generalised least squares: the means "
+        "are weighted by the inverse of their estimated covariance."
+    ),
 }
 
 
@@ -62,7 +66,7 @@ def _parameters(view: FitView) -> Table:
     headings = ("Estimate", "Standard error", "95% interval")
     columns = [Column("Parameter"), *(Column(heading, numeric=True) for heading in headings)]
     rows = [[symbols[name], *_estimate_cells(found)] for name, found in fit.parameters.items()]
-    note = _WEIGHTS.get(fit.weights, "")
+    note = _WEIGHTS.get(fit.weights, "").format(view.sample.observation.one)
     if any(found.se is None for found in fit.parameters.values()):
         note += " A dash stands where the data cannot give an interval."
     caption = line("Parameters of ", Code(fit.metamodel), " on ", Code(fit.design), ".")

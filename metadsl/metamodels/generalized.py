@@ -1,0 +1,66 @@
+"""Generalised least squares with the covariance that the replications estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metadsl.core.diagnostics import counted
+from metadsl.core.evaluation import Floats
+from metadsl.core.observations import Observations
+from metadsl.metamodels.pairing import is_balanced, tabulated
+from metadsl.metamodels.weights import Weights, usable_variances
+
+# The work of leaving each point out grows as the fourth power of their number.
+_MOST_POINTS = 300
+# Correlations with an eigenvalue below this share of the largest are singular but for rounding.
+_SINGULAR = 1e-11
+
+
+class NoInverse(Exception):
+    """The covariance cannot be estimated and inverted. The message says why, as a clause."""
+
+
+def generalized_weights(observations: Observations) -> Weights:
+    """The inverse of the sample covariance, or raise `NoInverse`."""
+    points, replications = len(observations), int(observations.counts[0])
+    if not is_balanced(observations):
+        raise NoInverse("the points do not all have the same replications")
+    if replications <= points:
+        found = f"{counted(replications, 'replication')} of {counted(points, 'point')}"
+        raise NoInverse(f"it takes more replications than points, and the design has {found}")
+    if points > _MOST_POINTS:
+        raise NoInverse(f"there are more than {_MOST_POINTS} points")
+    variances = usable_variances(observations)
+    if variances is None or (variances != observations.variances).any():
+        raise NoInverse("the variance is zero at some point")
+    standardized = tabulated(observations, observations.deviations) / np.sqrt(variances)
+    correlations = standardized.T @ standardized / (replications - 1)
+    sizes = np.linalg.eigvalsh(correlations)
+    if sizes[0] <= _SINGULAR * sizes[-1]:
+        raise NoInverse("the noise at some points is fixed by that at the others")
+    return Weights("generalized", 1 / variances, correlations=correlations)
+
+
+class Misfit(NamedTuple):
+    """Hotelling's T² of the generalised residuals, and Rao's (1959) F from it."""
+
+    t_squared: float
+    spare: float
+    df: float
+
+    @classmethod
+    def of(
+        cls, observations: Observations, weights: Weights, predictions: Floats, parameters: float
+    ) -> "Misfit":
+        residuals = weights.whitened(observations, observations.means - predictions)
+        spare = len(observations) - parameters
+        return cls(float(residuals @ residuals), spare, float(observations.counts[0] - spare))
+
+    @property
+    def statistic(self) -> float:
+        return self.t_squared * self.df / (self.spare * (self.df + self.spare - 1))
+
+    def rejects(self, alpha: float) -> bool:
+        from scipy.special import fdtrc
+
+        return self.spare > 0 and bool(fdtrc(self.spare, self.df, self.statistic) < alpha)
