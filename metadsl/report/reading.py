@@ -1,6 +1,7 @@
 """The results in the shapes that sections and figures need: arrays, and names for readers."""
 
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from metadsl.metamodels import load_fitted
 from metadsl.metamodels.base import Fitted
 from metadsl.report import numbers
 from metadsl.report.document import Code, Digits, Line, joined, line
+from metadsl.simulation.replication_rules import BatchMeans
 from metadsl.study.results import FactorValue, FitResult, PointResult, Results
 
 
@@ -50,6 +52,24 @@ class Quantity:
         return line(Digits(digits), f"\u00a0{self.unit}" if self.unit else ())
 
 
+class Observation(Enum):
+    """What a design's `n` counts, in the singular and the plural."""
+
+    REPLICATION = "replication", "replications"
+    PAIR = "antithetic pair", "antithetic pairs"
+    BATCH = "batch", "batches"
+
+    def __init__(self, one: str, many: str) -> None:
+        self.one, self.many = one, many
+
+    @classmethod
+    def of(cls, results: Results, design: str) -> "Observation":
+        settings = results.model.simulate | results.designs[design].settings
+        if settings.get("replications", "").startswith(BatchMeans.kind):
+            return cls.BATCH
+        return cls.PAIR if settings.get("streams") == "antithetic" else cls.REPLICATION
+
+
 @dataclass(frozen=True)
 class Sample:
     """One response on one design, with a row for each point and NaN for what is missing."""
@@ -65,6 +85,10 @@ class Sample:
     @property
     def quantity(self) -> Quantity:
         return Quantity.of_response(self.results, self.response)
+
+    @property
+    def observation(self) -> Observation:
+        return Observation.of(self.results, self.design)
 
     @property
     def rows(self) -> list[PointResult]:

@@ -83,6 +83,25 @@ simulate { length = entities(30); replications = 3 }
 design even: grid { levels = 4 }
 """
 
+_QUEUE = OVERLOADED.partition("simulate")[0]
+WARMED = f"""{_QUEUE}
+simulate {{
+  warmup = welch(entities = 500)
+  length = entities(300)
+  replications = precision(relative = 0.1, max = 24)
+  streams = antithetic
+}}
+design even: points {{ values = [0.5, 0.55, 0.6, 0.7, 0.8, 1.2] }}
+metamodel line: regression {{ formula = wait ~ a + b * rate; parameters = [a, b] }}
+validate line {{ double_cross_validation }}
+"""
+
+BATCHED = f"""{_QUEUE}
+simulate {{ warmup = time(50); length = time(200); streams = common }}
+design long: points {{ values = [0.5, 0.6]; replications = batch_means(12) }}
+design short: points {{ values = [0.5, 0.6]; replications = precision(absolute = 0.5) }}
+"""
+
 _NAMES = [f"a_rather_long_factor_{number}" for number in range(1, 12)]
 WIDE = f"""
 {"; ".join(f"factor {name} in 1..2" for name in _NAMES)}
@@ -114,6 +133,8 @@ STUDIES = {
     "no_metamodel": NO_METAMODEL,
     "no_factors": NO_FACTORS,
     "overloaded": OVERLOADED,
+    "warmed": WARMED,
+    "batched": BATCHED,
     "wide": WIDE,
     "polynomial": POLYNOMIAL,
 }

@@ -20,7 +20,7 @@ from metadsl.metamodels import load_fitted
 from metadsl.report import write_reports
 from metadsl.report.document import Figure, Section
 from metadsl.report.sections import build_document
-from metadsl.study.results import ReportInfo, Results, RunRecord
+from metadsl.study.results import ReportInfo, Results, RunRecord, VarianceSaved
 from tests.report.studies import STUDIES, TITLE
 from tests.support import needs
 
@@ -159,12 +159,58 @@ def test_the_verdict_explains_a_failed_test_beside_a_high_r2(study):
         ("no_metamodel", "nothing is tested"),
         ("overloaded", "Triangles mark overloaded points."),
         ("overloaded", "An overloaded queue never settles"),
+        ("warmed", "Point 6: never settled"),
+        ("warmed", "replications capped"),
+        ("warmed", "A capped point reached the rule's max"),
+        ("warmed", "the n antithetic pairs that gave a value"),
+        ("warmed", "Dots are the means of antithetic pairs"),
+        ("warmed", "each half of the antithetic pairs"),
+        ("batched", "Each point of long is one long run"),
+        ("batched", "the n batches that gave a value"),
+        ("batched", "the n replications that gave a value"),
+        ("batched", "time 200"),
         ("wide", "of 2,048; results.json has them all"),
         ("wide", "says nothing of the fit's quality"),
     ],
 )
 def test_the_report_says_what_the_reader_must_know(study, name, words):
     assert words in study(name).page.text
+
+
+def test_plain_tactics_get_no_section(study):
+    assert "How the points were simulated" in study("warmed").page.text
+    assert "How the points were simulated" not in study("overloaded").page.text
+
+
+def test_warmup_plots_mark_the_cut_and_put_the_unsettled_first(study):
+    _, results, record = study("warmed")
+    plots = [p for p in panels(build_document(results, record).sections) if p.kind == "warmup"]
+    pilots = [point.sampling.pilot for point in results.designs["even"].points]
+    shown = [pilots[int(re.search(r"point (\d+)", plot.alt)[1]) - 1] for plot in plots]
+    assert [pilot.settled for pilot in shown] == [False, True, True, True]
+    assert shown[-1].cut == min(pilot.cut for pilot in pilots)
+    for plot, pilot in zip(plots, shown, strict=True):
+        curve, cut = plot.axes.lines
+        assert tuple(curve.get_ydata()) == pilot.curve
+        assert 10 ** cut.get_xdata() == pytest.approx(pilot.cut)
+
+
+@pytest.mark.parametrize(
+    ("share", "words"),
+    [
+        (0.42, "42% saved"),
+        (0.9999, "over 99% saved"),
+        (-0.001, "no change"),
+        (-0.25, "a loss (25% more variance)"),
+        (-2.5, "a loss (3.5 times the variance)"),
+    ],
+)
+def test_variance_saved_is_put_in_words(study, tmp_path, share, words):
+    _, results, record = study("no_factors")
+    [(name, design)] = results.designs.items()
+    design = replace(design, variance_saved={"y": VarianceSaved(means=share)})
+    write_reports(replace(results, designs={name: design}), record, tmp_path)
+    assert f": {words} on the points' means." in Page(tmp_path / "report.html").text
 
 
 def test_the_printed_equation_gives_the_fitted_curve(study):

@@ -65,7 +65,11 @@ def factor_scale(factor: Factor, values: Floats) -> Scale:
     if factor.scale != "log":
         whole = factor.type == "integer"
         return number_scale(title, suffix, [factor.low, factor.high], values, whole=whole)
-    low, high = _padded(*map(math.log10, extent([factor.low, factor.high], values)))
+    return log_scale(title, suffix, [factor.low, factor.high], values)
+
+
+def log_scale(title: str, suffix: str, *values: ArrayLike) -> Scale:
+    low, high = _padded(*map(math.log10, extent(*values)))
     ticks = _log_ticks(low, high)
     labels = [_typographic(numbers.trimmed(tick)) for tick in ticks]
     return Scale(

@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterable
 
 from metadsl.report.document import Document, Section
 from metadsl.report.figures.canvas import styled
-from metadsl.report.sections import designs, metamodels, points, provenance, setting, verdict
+from metadsl.report.sections import (
+    designs,
+    metamodels,
+    points,
+    provenance,
+    sampling,
+    setting,
+    verdict,
+)
 from metadsl.study.results import Results, RunRecord
 
 # Each yields nothing for a study that it has nothing to say about.
@@ -14,6 +22,7 @@ _SECTIONS: tuple[Callable[[Results], Iterable[Section]], ...] = (
     setting.sections,
     metamodels.sections,
     designs.sections,
+    sampling.sections,
     points.sections,
 )
 

@@ -17,7 +17,7 @@ from metadsl.report.document import (
     message,
 )
 from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
-from metadsl.report.reading import FitView, Quantity, by_metamodel
+from metadsl.report.reading import FitView, Observation, Quantity, by_metamodel
 from metadsl.report.sections.equations import parameter_symbols
 from metadsl.report.sections.fit_figures import MOST_PANELS
 from metadsl.report.sections.metamodels import statistic_digits
@@ -30,6 +30,10 @@ _STOPPED = {
     "budget": "It spent its `budget`",
     "target": "It met its `target`",
     "exhausted": "No gap was left to split",
+}
+_COUNTED = {
+    Observation.PAIR: "An antithetic pair counts here as two replications.",
+    Observation.BATCH: "With batch means, each batch counts here as a replication.",
 }
 
 
@@ -61,7 +65,9 @@ def _overview(results: Results) -> Table:
         ]
         for name, design in results.designs.items()
     ]
-    return Table("What each design ran.", columns, rows)
+    observations = {Observation.of(results, name) for name in results.designs}
+    note = " ".join(text for kind, text in _COUNTED.items() if kind in observations)
+    return Table("What each design ran.", columns, rows, note)
 
 
 def _kind(design: DesignResult) -> Inline:

@@ -10,7 +10,7 @@ from metadsl.report.document import Code, Figure, Line, line
 from metadsl.report.figures.canvas import Panel, has_room_for_bars
 from metadsl.report.figures.curves import Slice, contour_panel, slice_panels
 from metadsl.report.figures.residuals import agreement_panel, residual_panel
-from metadsl.report.reading import FitView, Sample, place
+from metadsl.report.reading import FitView, Observation, Sample, place
 
 MOST_PANELS = 6
 _MOST_HELD_NAMED = 8
@@ -32,7 +32,9 @@ def figures(fit: FitView) -> Iterator[Figure]:
 
 def means_key(sample: Sample) -> str:
     barred = has_room_for_bars(len(sample.means)) and bool(np.any(sample.errors > 0))
-    key = "Dots are the means" + ", with bars of two standard errors either way" * barred + "."
+    plain = sample.observation is Observation.REPLICATION
+    key = "Dots are the means" + ("" if plain else f" of {sample.observation.many}")
+    key += ", with bars of two standard errors either way" * barred + "."
     if sample.overloaded.any():
         key += " Triangles mark overloaded points."
     if missing := int(np.isnan(sample.means).sum()):

@@ -88,7 +88,7 @@ def details(view: FitView) -> Iterator[Block]:
         rows.append([heading, *(Digits(numbers.r_squared(half[key])) for half in halves), ""])
     headings = [*(half["name"].capitalize() for half in halves), "All"]
     caption = line("Double cross-validation of ", Code(fit.metamodel), " on ", Code(fit.design))
-    caption = line(caption, ": a fit to each half of the replications.")
+    caption = line(caption, f": a fit to each half of the {view.sample.observation.many}.")
     yield Table(caption, [Column(""), *(Column(text, numeric=True) for text in headings)], rows)
 
 

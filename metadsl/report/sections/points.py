@@ -18,17 +18,13 @@ from metadsl.report.document import (
     line,
 )
 from metadsl.report.figures.curves import has_exact_curve, means_panel
-from metadsl.report.reading import Quantity, Sample, level, standard_error
+from metadsl.report.reading import Observation, Quantity, Sample, level, standard_error
 from metadsl.report.sections.fit_figures import MOST_PANELS, means_key
 from metadsl.study.results import PointResult, Results
 
 _MOST_ROWS = 250
 _MOST_CELLS = 3_000
 _MOST_UNFOLDED_ROWS = 30
-_REPLICATED = (
-    "SE is the standard error of the mean, and SD the standard deviation of the n replications "
-    "that gave a value."
-)
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -76,7 +72,7 @@ def _table(results: Results, design: str) -> Table:
         ]
         for number, point in enumerate(shown, start=1)
     ]
-    notes = [_REPLICATED] if replicated else []
+    notes = [_spread_key(results, design)] if replicated else []
     if any(point.overloaded for point in shown):
         columns.append(Column("Overloaded"))
         for row, point in zip(rows, shown, strict=True):
@@ -87,6 +83,19 @@ def _table(results: Results, design: str) -> Table:
         cut = f" These are the first {len(shown):,} of {len(points):,}; "
         caption = line(caption, cut, Code("results.json"), " has them all.")
     return Table(caption, columns, rows, " ".join(notes))
+
+
+def _spread_key(results: Results, design: str) -> str:
+    observation = Observation.of(results, design)
+    key = (
+        "SE is the standard error of the mean, and SD the standard deviation of the n "
+        f"{observation.many} that gave a value."
+    )
+    if observation is Observation.PAIR:
+        key += " A pair's value is the mean of its two replications."
+    if "control_variates" in results.model.simulate:
+        key += " The values are corrected by control variates."
+    return key
 
 
 def _columns(results: Results, replicated: bool) -> list[Column]:
