@@ -51,7 +51,7 @@ def _coefficients(values: Floats, controls: Floats) -> Floats:
         gains = (left @ unused) ** 2 / np.where(lengths > 1e-8, lengths, np.inf)
         best = int(np.argmax(gains))
         # The share that a useless control explains follows a beta law.
-        level = 1 - _CHANCE / max(np.count_nonzero(sizes), 1) ** 1.5
+        level = 1 - _CHANCE / max(int(np.count_nonzero(sizes)), 1) ** 1.5
         if gains[best] <= betaincinv(0.5, (count - len(chosen) - 2) / 2, level) * (left @ left):
             break
         direction = unused[:, best] / np.sqrt(lengths[best])
