@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, NamedTuple, Protocol
 
-from metadsl.core.diagnostics import Span
+from metadsl.core.diagnostics import RunError, Span
 from metadsl.core.evaluation import Floats
 from metadsl.core.expressions import Expression, Name
 from metadsl.core.factors import Point, Region
@@ -65,6 +65,15 @@ class NamedOutputs:
         return None
 
 
+class Attempt(NamedTuple):
+    """A block's rows. They end early at a `fatal` failure; `skipped` is the first of the others."""
+
+    rows: Floats
+    failed: tuple[int, ...] = ()
+    fatal: RunError | None = None
+    skipped: RunError | None = None
+
+
 class Simulator(ABC):
     """It must pickle, so that it can be sent to a worker."""
 
@@ -82,6 +91,10 @@ class Simulator(ABC):
     def simulate(self, scenario: Scenario, replications: range) -> Floats:
         """A row for each replication and a column for each output. Raises `RunError`."""
 
+    def attempt(self, scenario: Scenario, replications: range) -> Attempt:
+        """Like `simulate`, but one replication may fail without the loss of the others."""
+        return Attempt(self.simulate(scenario, replications))
+
     def series(self, scenario: Scenario, replications: range) -> Floats:
         """For a warm-up rule: a row for each replication, and a column for each entity."""
         raise TypeError("this model's tactics allow no warm-up rule")
@@ -90,6 +103,8 @@ class Simulator(ABC):
 class Model(ABC):
     kind: ClassVar[str]
     runs_in_batches: ClassVar[bool] = False
+    # Whether an `Attempt` can have failed replications.
+    may_fail: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -1,0 +1,1 @@
+"""Models that are the user's own code: a Python function, or any program."""

@@ -1,0 +1,67 @@
+"""The files that a model depends on, read once: they name its results and travel to workers."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from metadsl.core import limits
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.files import read_bytes
+
+
+class File(NamedTuple):
+    data: bytes
+    executable: bool
+
+
+@dataclass(frozen=True)
+class Bundle:
+    # By path from the spec's folder, which may begin with `..`.
+    files: Mapping[str, File]
+
+    @classmethod
+    def of(cls, folder: Path, paths: Iterable[Path]) -> "Bundle":
+        files, size = {}, 0
+        for path in (found for given in paths for found in files_under(given)):
+            data = read_bytes(path, limits.MODEL_BYTES)
+            files[relative_name(path, folder)] = File(data, os.access(path, os.X_OK))
+            if (size := size + len(data)) > limits.MODEL_BYTES.most:
+                raise SpecError(f"with {path}, the model is too large: {limits.MODEL_BYTES}")
+        return cls(dict(sorted(files.items())))
+
+    def meaning(self) -> list[str]:
+        return [
+            f"{name} {hashlib.sha256(file.data).hexdigest()}" for name, file in self.files.items()
+        ]
+
+    def unpack(self, root: Path) -> Path:
+        """Write the files under `root`, and return what stands for the spec's folder there."""
+        depth = max((PurePosixPath(name).parts.count("..") for name in self.files), default=0)
+        home = root.joinpath(*["_"] * depth)
+        home.mkdir(parents=True, exist_ok=True)
+        for name, file in self.files.items():
+            path = Path(os.path.normpath(home / name))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(file.data)
+            path.chmod(0o700 if file.executable else 0o600)
+        return home
+
+
+def relative_name(path: Path, folder: Path) -> str:
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def files_under(path: Path) -> Iterator[Path]:
+    """A file, or those in a folder but for hidden ones, Python's caches and metadsl's output."""
+    if not path.is_dir():
+        yield path
+        return
+    for parent, folders, names in os.walk(path):
+        if "store.sqlite" in names:
+            folders.clear()
+            continue
+        folders[:] = [name for name in folders if name[0] != "." and name != "__pycache__"]
+        yield from (Path(parent, name) for name in names if name[0] != ".")
