@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.support import SHARED, unavailable
 
@@ -11,6 +12,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on the literals of whichever modules are loaded, so a seeded test would get
+# other examples after any edit, or in another order of tests. It has no setting for this.
+providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(scope="session")

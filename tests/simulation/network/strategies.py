@@ -156,7 +156,7 @@ class _Writer:
             later = self.stations[self.stations.index(name) + 1 :]
             if self.feature(0.8):
                 onward = self.pick(*later * 3, *self.delays, *self.sinks)
-                yield f"when_full = {self.pick('block', 'block', onward, 'drop')}"
+                yield f"when_full = {self.pick('block', 'block', onward, onward, onward, 'drop')}"
         if self.feature(0.65):
             key = f"priority({self.number(True, depth=1)})"
             yield f"discipline = {self.pick(*RULES, 'rule', key, 'where(x > 1, spt, lifo)')}"
