@@ -139,10 +139,15 @@ def design(
     plan = _compile(file, settings, seed)
     heading, rows = design_table(plan, name, runs=runs)
     shown = name or plan.design_names[0]
-    if name is None and len(plan.design_names) > 1:
+    if runs and plan.model.kind == "data":
+        note("these are the runs that are still to be made")
+    elif name is None and len(plan.design_names) > 1:
         note(f"this is `{shown}`; choose another design with --name")
     if shown in plan.designs and plan.designs[shown].kind == "sequential":
-        note(f"these are the starting points of `{shown}`; the rest depend on the runs")
+        if runs and plan.model.kind == "data":
+            note(f"`{shown}` chooses its later points once these have results")
+        else:
+            note(f"these are the starting points of `{shown}`; the rest depend on the runs")
     print_table(heading, rows)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from metadsl.core.diagnostics import counted
 from metadsl.core.settings import value_text
 from metadsl.report import numbers
-from metadsl.study.results import DesignResult, FitResult, Results
+from metadsl.study.results import WAITING, DesignResult, FitResult, Results
 
 _ROWS_SHOWN = 12
 
@@ -63,6 +63,8 @@ def _with_error(value: float | None, se: float | None) -> str:
 def _verdict(results: Results) -> str:
     if results.failed_fits:
         return f"FAILED: {counted(len(results.failed_fits), 'fit')} could not be made"
+    if any(design.stopped == WAITING for design in results.designs.values()):
+        return "WAITING: make the runs in next-runs.csv; until then every verdict is provisional"
     if not results.passed:
         failed = (f"{fit.metamodel} on {fit.design}" for fit in results.fits if not fit.passed)
         return f"FAILED: requirements not met by {', '.join(failed)}"

@@ -24,7 +24,7 @@ Cell = float | int | str | None
 def print_table(heading: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
     with writing(sys.stdout) as stream:
         writer = csv_writer(stream)
-        writer.writerow(heading)
+        writer.writerow(map(spreadsheet_text, heading))
         writer.writerows(map(_text, row) for row in rows)
 
 

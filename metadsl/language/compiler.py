@@ -32,6 +32,7 @@ from metadsl.language.tree_builder import FAULTY
 from metadsl.language.validations import read_validations
 from metadsl.metamodels import METAMODELS
 from metadsl.simulation.base import Model
+from metadsl.simulation.by_hand import HandModel, Sheet
 from metadsl.simulation.data import DataFile, DataModel
 from metadsl.simulation.responses import Responses
 from metadsl.simulation.tactics import Tactics
@@ -129,16 +130,19 @@ def _model(
     responses: Mapping[str, Declaration],
     from_data: bool,
     scope: Scope,
-) -> tuple[Model | DataModel | None, Responses]:
+) -> tuple[Model | DataModel | HandModel | None, Responses]:
     declaration = outline.one("model")
     # The order differs: a data file gives the factors their ranges, while other models use them.
     if from_data:
-        data = _single(DataFile, declaration, scope, wanted=_likely_columns(factors, responses))
+        by_hand = not outline.lacks("design")
+        block = Sheet if by_hand else DataFile
+        data = _single(block, declaration, scope, wanted=_likely_columns(factors, responses))
         columns = define_factors(factors, data, True, scope)
         checked = read_responses(responses, data, scope)
         with scope.problems.collecting(declaration.span if declaration else None):
             if data and not scope.problems.error_count:
-                return DataModel.of(data, columns, checked, scope), checked
+                kind = HandModel if by_hand else DataModel
+                return kind.of(data, columns, checked, scope), checked
         return None, checked
     define_factors(factors, None, "model" in outline.faulty, scope)
     read = None
@@ -219,9 +223,12 @@ def _check_presence(outline: Outline, from_data: bool, source: Source, scope: Sc
     if outline.lacks("response"):
         error("this spec has no response", top, "add `response name = expression`")
     if from_data:
-        for found in (*outline.all("design"), *outline.all("simulate")):
-            hint = f"the rows of the file are the design, named `{DATA_DESIGN}`"
-            error(f"`{found.keyword}` has no use with `model data`", found.span, hint)
+        hint = f"the rows of the file are the design, named `{DATA_DESIGN}`"
+        for found in outline.all("simulate") if outline.lacks("design") else ():
+            error("`simulate` has no use with `model data` and no `design`", found.span, hint)
+        for found in outline.all("design"):
+            if found.name.name == DATA_DESIGN:
+                error("this design needs another name", found.name.span, hint)
     elif outline.lacks("design") and (factors := outline.all("factor")):
         message = f"this spec has {counted(len(factors), 'factor')} but no design"
         error(message, factors[0].span, "add one, such as `design even: grid { levels = 5 }`")

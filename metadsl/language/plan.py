@@ -12,6 +12,7 @@ from metadsl.core.settings import Block, setting
 from metadsl.designs.base import Design
 from metadsl.metamodels.base import Metamodel
 from metadsl.simulation.base import Model, Output
+from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
 from metadsl.simulation.replication_rules import Replications, first_count
 from metadsl.simulation.responses import Responses
@@ -56,7 +57,7 @@ class Plan:
     title: str
     seed: int
     region: Region
-    model: Model | DataModel
+    model: Model | DataModel | HandModel
     responses: Responses
     tactics: Tactics
     designs: Mapping[str, Design]
@@ -81,8 +82,8 @@ class Plan:
         return self.responses.outputs
 
     def replication_rule(self, design: str) -> Replications:
-        assert isinstance(self.model, Model)
-        usual = self.tactics.unit_size if self.model.deterministic else 10
+        deterministic = isinstance(self.model, Model) and self.model.deterministic
+        usual = self.tactics.unit_size if deterministic else 10
         return self.designs[design].replications or self.tactics.replications or usual
 
     def replications(self, design: str) -> int:

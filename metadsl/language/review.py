@@ -4,14 +4,18 @@ from metadsl.core import limits
 from metadsl.core.diagnostics import counted
 from metadsl.core.scope import Scope
 from metadsl.language.outline import Outline
-from metadsl.language.plan import Plan
+from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.language.tactics import check_replication_rules
+from metadsl.simulation.base import Model
+from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
 
 
 def review(plan: Plan, outline: Outline, scope: Scope) -> None:
-    if not isinstance(plan.model, DataModel):
-        _check_sizes(plan, scope)
+    _check_sizes(plan, scope)
+    if isinstance(plan.model, HandModel):
+        _check_tactics_by_hand(plan, scope)
+    elif isinstance(plan.model, Model):
         check_replication_rules(plan, plan.model, scope)
         _warn_of_unused_factors(plan, outline, scope)
     _warn_of_too_few_points(plan, scope)
@@ -30,8 +34,24 @@ def _check_sizes(plan: Plan, scope: Scope) -> None:
         design.check_replications(each, scope)
 
 
+def _check_tactics_by_hand(plan: Plan, scope: Scope) -> None:
+    """A run that is made by hand gets its factors and a seed, and nothing more."""
+    tactics, error = plan.tactics, scope.problems.error
+    for key in tactics.spans:
+        if key not in ("replications", "streams"):
+            hint = "`simulate` takes only `replications` and `streams` here"
+            error(f"`{key}` has no use with `model data`", tactics.where(key), hint)
+    if tactics.streams not in ("independent", "common"):
+        message = f"runs that are made by hand cannot be `{tactics.streams}`"
+        error(message, tactics.where("streams"), "use `independent` or `common`")
+    for block in (tactics, *plan.designs.values()):
+        if not isinstance(block.replications, int | None):
+            message = "runs that are made by hand need a whole number of `replications`"
+            error(message, block.where("replications"))
+
+
 def _warn_of_unused_factors(plan: Plan, outline: Outline, scope: Scope) -> None:
-    assert not isinstance(plan.model, DataModel)
+    assert isinstance(plan.model, Model)
     used = plan.model.names_used | plan.responses.names_used
     for declaration in outline.all("factor"):
         if declaration.name.name not in used:
@@ -44,6 +64,8 @@ def _warn_of_too_few_points(plan: Plan, scope: Scope) -> None:
     for name, metamodel in plan.metamodels.items():
         needed = metamodel.points_needed(plan.region)
         for design in plan.designs_for(name):
+            if design == DATA_DESIGN and isinstance(plan.model, HandModel):
+                continue
             points = _distinct_points(plan, design)
             if points < needed:
                 message = (

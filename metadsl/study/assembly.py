@@ -4,16 +4,20 @@ from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metadsl.core.diagnostics import counted, listing
 from metadsl.core.expressions import to_data
 from metadsl.core.observations import Runs
-from metadsl.language.plan import Plan
+from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.metamodels.base import FitError
 from metadsl.simulation.base import Model
+from metadsl.simulation.by_hand import HandModel
 from metadsl.study.assessment import assess, finite_list
 from metadsl.study.laboratory import Explored
+from metadsl.study.replay import Replay
 from metadsl.study.results import (
+    WAITING,
     DesignResult,
     FailedFit,
     FitResult,
@@ -27,17 +31,28 @@ from metadsl.study.results import (
 from metadsl.study.sampling_results import sampling_of, sampling_warnings, variance_saved
 
 
-def assemble(plan: Plan, explored: Mapping[str, Explored]) -> Results:
-    designs = {name: _design(plan, name, found) for name, found in explored.items()}
+def assemble(plan: Plan, explored: Mapping[str, Explored], by_hand: Replay | None) -> Results:
+    unmade = {name: len(by_hand.unmade[name]) if by_hand else 0 for name in explored}
     fits, failed = _fits(plan, {name: found.runs for name, found in explored.items()})
+    designs = {name: _design(plan, name, found, unmade[name]) for name, found in explored.items()}
     warnings = [warning.message for warning in plan.warnings]
+    warnings += by_hand.warnings if by_hand else []
     for name, found in explored.items():
+        warnings += _missing_values(plan, name, found, unmade[name])
         warnings += _design_warnings(plan, name, found, designs[name])
+    waiting = {name for name, found in explored.items() if found.stopped == WAITING}
+    waiting |= {DATA_DESIGN} if waiting else set()
+    warnings += [
+        f"`{early.metamodel}` cannot be fitted on `{early.design}` yet: {early.reason}"
+        for early in failed
+        if early.design in waiting
+    ]
+    failed = [found for found in failed if found.design not in waiting]
     warnings += [f"`{f.metamodel}` on `{f.design}`: {text}" for f in fits for text in f.warnings]
     return Results(
         title=plan.title,
         seed=plan.seed,
-        passed=not failed and all(fit.passed for fit in fits),
+        passed=not failed and all(fit.passed for fit in fits) and not _undecided(plan, waiting),
         warnings=warnings,
         model=ModelInfo(kind=plan.model.kind, simulate=plan.tactics.settings_text()),
         factors=plan.region.factors,
@@ -59,11 +74,22 @@ def assemble(plan: Plan, explored: Mapping[str, Explored]) -> Results:
     )
 
 
+def _undecided(plan: Plan, waiting: set[str]) -> bool:
+    """Whether something is required of a fit that further runs will change."""
+    return any(
+        validation.requirements or any(planned.required for planned in validation.tests)
+        for name, validation in plan.validations.items()
+        if waiting.intersection(plan.designs_for(name))
+    )
+
+
 def _fits(plan: Plan, runs: Mapping[str, Runs]) -> tuple[list[FitResult], list[FailedFit]]:
     fits, failed = [], []
     for metamodel in plan.metamodels:
         for design in plan.designs_for(metamodel):
             try:
+                if isinstance(plan.model, HandModel) and not _has_values(runs.get(design)):
+                    raise FitError("no run has been made")
                 fits.append(assess(plan, metamodel, design, runs))
             except FitError as error:
                 hint = error.diagnostics[0].hint
@@ -73,15 +99,20 @@ def _fits(plan: Plan, runs: Mapping[str, Runs]) -> tuple[list[FitResult], list[F
     return fits, failed
 
 
-def _design(plan: Plan, name: str, explored: Explored) -> DesignResult:
+def _has_values(runs: Runs | None) -> bool:
+    return runs is not None and not np.isnan(runs.values).all()
+
+
+def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignResult:
     runs, design, region = explored.runs, plan.designs.get(name), plan.region
-    summaries = zip(*(_summaries(runs, response) for response in runs.responses), strict=True)
+    summaries = zip(*(_summaries(explored, name) for name in runs.responses), strict=True)
     points = [
         PointResult(
             region.shown(point),
             dict(zip(runs.responses, found, strict=True)),
             plan.model.overloaded(region, point) if isinstance(plan.model, Model) else (),
             sampling_of(plan, name, sample) if sample else None,
+            sample.skipped if sample else 0,
         )
         for point, found, sample in zip_longest(
             map(tuple, runs.points.tolist()), summaries, explored.samples
@@ -92,34 +123,59 @@ def _design(plan: Plan, name: str, explored: Explored) -> DesignResult:
         settings=design.settings_text() if design else {},
         stopped=explored.stopped,
         start=explored.start,
-        replications=len(runs.values) * plan.tactics.unit_size,
+        replications=len(runs.values) * plan.tactics.unit_size - unmade,
+        skipped=sum(point.skipped for point in points),
         variance_saved=variance_saved(plan, explored.samples),
         points=points,
     )
 
 
-def _summaries(runs: Runs, response: str) -> Iterator[Summary]:
+def _missing(explored: Explored, response: str) -> NDArray[np.int64]:
+    """At each point, the replications that ran to their end and gave no value."""
+    skipped = np.array([sample.skipped for sample in explored.samples] or 0)
+    return np.asarray(explored.runs.counts - explored.runs.answered(response) - skipped)
+
+
+def _summaries(explored: Explored, response: str) -> Iterator[Summary]:
+    runs = explored.runs
     answered = runs.answered(response)
     with np.errstate(over="ignore", invalid="ignore"):
         means = runs.means(response)
         sds = np.sqrt(runs.spread_out(response, runs.observations(response).variances))
-    missing = runs.counts - answered
+    missing = _missing(explored, response)
     return map(Summary, finite_list(means), finite_list(sds), answered.tolist(), missing.tolist())
+
+
+def _missing_values(plan: Plan, name: str, explored: Explored, unmade: int) -> Iterator[str]:
+    runs = explored.runs
+    if runs.summarised:
+        yield (
+            f"`{name}` holds summaries, not replications: `press` has no value, and Bartlett's "
+            "test, which assumes normal noise, compares the variances in place of Levene's"
+        )
+    for response in runs.responses:
+        missing = _missing(explored, response)
+        if missing.sum() > unmade:
+            first = "" if unmade else plan.region.at(runs.point(int(np.argmax(missing > 0))))
+            yield (
+                f"`{response}` has no value in {missing.sum() - unmade:,} of "
+                f"{counted(len(runs.values) - unmade, 'replication')} of `{name}`"
+                f"{', first' * bool(first)}{first}; they are left out"
+            )
+    if unmade and name != DATA_DESIGN:
+        yield f"`{name}` is waiting for {counted(unmade, 'run')}, listed in next-runs.csv"
 
 
 def _design_warnings(
     plan: Plan, name: str, explored: Explored, result: DesignResult
 ) -> Iterator[str]:
-    runs = explored.runs
-    for response in runs.responses:
-        missing = runs.counts - runs.answered(response)
-        if missing.any():
-            first = plan.region.at(runs.point(int(np.argmax(missing > 0))))
-            yield (
-                f"`{response}` has no value in {missing.sum():,} of "
-                f"{counted(len(runs.values), 'replication')} of `{name}`"
-                f"{', first' * bool(first)}{first}; they are left out"
-            )
+    if failed := [sample for sample in explored.samples if sample.skipped]:
+        first = plan.region.at(failed[0].scenario.point)
+        yield (
+            f"{result.skipped:,} of {counted(result.replications, 'run')} of `{name}` failed and "
+            f"{'was' if result.skipped == 1 else 'were'} skipped{', first' * bool(first)}{first}; "
+            "if failing is related to the outputs, the means are biased"
+        )
     if overloaded := [point for point in result.points if point.overloaded]:
         stations = dict.fromkeys(station for point in overloaded for station in point.overloaded)
         yield (
@@ -127,5 +183,5 @@ def _design_warnings(
             f"of `{name}`; results there depend on the run length"
         )
     yield from sampling_warnings(plan, name, explored.samples)
-    if "target" in result.settings and explored.stopped != "target":
+    if "target" in result.settings and explored.stopped not in ("target", WAITING):
         yield f"`{name}` stopped without meeting its target, {result.settings['target']}"

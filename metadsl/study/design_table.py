@@ -1,26 +1,34 @@
 """A design as a table, in the user's units."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.factors import Point
+from metadsl.core.tables.cells import column_key
 from metadsl.language.plan import Plan
+from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
 from metadsl.simulation.replication_rules import BatchMeans
 from metadsl.simulation.streams import outside_seed
+from metadsl.study.replay import Run, replay
 from metadsl.study.runs_file import unused_name
 
 Row = list[float | int | str | None]
 
 
 def design_table(plan: Plan, name: str | None, *, runs: bool) -> tuple[list[str], Iterator[Row]]:
-    """The heading and the rows of the design of that name, or of the first."""
-    name = name or plan.design_names[0]
+    """The heading and the rows of the design of that name, or of the first.
+
+    By hand, the runs are those that are outstanding, and without a name those of every design.
+    """
+    asked, name = name, name or plan.design_names[0]
     if name not in plan.design_names:
         raise SpecError(
             f"unknown design `{name}`", hint=suggest(name, plan.design_names, "designs")
         )
+    if runs and isinstance(plan.model, HandModel):
+        return sheet_table(plan, plan.model, replay(plan, plan.model).outstanding(asked))
     region, responses = plan.region, plan.responses.names
     if isinstance(plan.model, DataModel):
         if runs:
@@ -33,6 +41,26 @@ def design_table(plan: Plan, name: str | None, *, runs: bool) -> tuple[list[str]
     _check_seeds_suffice(plan, name)
     own = [unused_name(word, (*region.names, *responses)) for word in ("replication", "seed")]
     return [*region.names, *own, *responses], _run_rows(plan, points, plan.replications(name))
+
+
+def sheet_table(
+    plan: Plan, model: HandModel, runs: Iterable[Run]
+) -> tuple[list[str], Iterator[Row]]:
+    """Runs to fill in. The columns follow the user's file, so that rows can be pasted into it."""
+    names = model.headings
+    given = (*names.factors, names.replication, names.seed)
+    heading = list(model.table.columns) if model.table else []
+    for name in (*given, *names.outputs):
+        if column_key(name) not in map(column_key, heading):
+            heading.append(name)
+    keys, given_keys = list(map(column_key, heading)), list(map(column_key, given))
+
+    def row(point: Point, number: int) -> Row:
+        seed = outside_seed(plan.tactics.scenario(point, plan.seed).key(plan.region), number)
+        values = (*plan.region.shown(point).values(), number + 1, seed)
+        return list(map(dict(zip(given_keys, values, strict=True)).get, keys))
+
+    return heading, (row(*run) for run in runs)
 
 
 def _check_seeds_suffice(plan: Plan, name: str) -> None:

@@ -11,12 +11,15 @@ from pathlib import Path
 from metadsl.core.diagnostics import Diagnostic, RunError, SpecError, suggest
 from metadsl.core.version import __version__
 from metadsl.language.plan import DATA_DESIGN, Plan
-from metadsl.simulation.base import ENGINES, Simulator
+from metadsl.simulation.base import ENGINES, Model, Simulator
+from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
 from metadsl.study import folder as output_folder
 from metadsl.study.assembly import assemble
 from metadsl.study.cluster.address import scheduler_address
 from metadsl.study.laboratory import Explored, Progress, explore
+from metadsl.study.next_runs import protect_sheets, write_next_runs
+from metadsl.study.replay import Replay, replay
 from metadsl.study.results import Results, RunRecord, SpecInfo
 from metadsl.study.runs_file import write_runs
 from metadsl.study.store import Store
@@ -45,6 +48,7 @@ class _Observed:
     simulated: int = 0
     reused: int = 0
     scheduler: str | None = None
+    by_hand: Replay | None = None
 
 
 def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRecord]:
@@ -61,10 +65,13 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRe
     output_folder.prepare(folder, plan)
     # The store's lock also keeps a second run from writing its files among ours.
     with Store(folder) as store:
-        observed = _observe(plan, store, workers, options)
+        if isinstance(plan.model, HandModel):
+            observed = _observe_by_hand(plan, plan.model, folder, options)
+        else:
+            observed = _observe(plan, store, workers, options)
         store.commit()
         write_runs(folder / output_folder.RUNS, observed.designs)
-        results = assemble(plan, observed.designs)
+        results = assemble(plan, observed.designs, observed.by_hand)
         record = RunRecord(
             engine=observed.engine,
             workers=observed.workers,
@@ -94,10 +101,19 @@ def failure_of(results: Results, plan: Plan) -> RunError | None:
     )
 
 
+def _observe_by_hand(plan: Plan, model: HandModel, folder: Path, options: Options) -> _Observed:
+    protect_sheets(folder, model)
+    found = replay(plan, model)
+    if advice := write_next_runs(folder, plan, model, found.outstanding()):
+        options.announce(advice)
+    return _Observed(found.designs, model.kind, by_hand=found)
+
+
 def _observe(plan: Plan, store: Store, count: int, options: Options) -> _Observed:
     if isinstance(plan.model, DataModel):
         runs = plan.model.runs
         return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
+    assert isinstance(plan.model, Model)
     simulator = plan.model.simulator(plan.region, plan.outputs, options.engine)
     with _workers(simulator, count, options) as workers:
         supplier = Supplier(plan, workers, store, options.announce)

@@ -14,6 +14,8 @@ from metadsl.simulation.warmup import Warmup
 from metadsl.validation.base import Outcome, Verdict
 
 FORMAT = 1
+# Why a design stopped, while runs that are made by hand are outstanding.
+WAITING = "waiting"
 
 FactorValue = int | float | str
 
@@ -35,7 +37,7 @@ class ModelInfo(Struct, frozen=True, kw_only=True):
 
 
 class Summary(Struct, frozen=True, omit_defaults=True, gc=False):
-    """One response at one point: `n` replications gave a value and `missing` gave none."""
+    """One response at one point: `n` replications gave a value and `missing` ran but gave none."""
 
     mean: float | None
     sd: float | None
@@ -70,12 +72,16 @@ class VarianceSaved(Struct, frozen=True, kw_only=True):
 
 
 class PointResult(Struct, frozen=True, omit_defaults=True, gc=False):
-    """`overloaded` names the unlimited queues that have a load of 1 or more at this point."""
+    """`overloaded` names the unlimited queues that have a load of 1 or more at this point.
+
+    `skipped` counts the runs that failed, which are in neither `n` nor `missing`.
+    """
 
     factors: dict[str, FactorValue]
     responses: dict[str, Summary]
     overloaded: tuple[str, ...] = ()
     sampling: Sampling | None = None
+    skipped: int = 0
 
 
 class DesignResult(Struct, frozen=True, kw_only=True):
@@ -86,6 +92,7 @@ class DesignResult(Struct, frozen=True, kw_only=True):
     stopped: str
     start: int
     replications: int
+    skipped: int = 0
     variance_saved: dict[str, VarianceSaved] = field(default_factory=dict)
     points: list[PointResult]
 

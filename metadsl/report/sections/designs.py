@@ -29,6 +29,7 @@ _STOPPED = {
     "max_points": "It reached `max_points`",
     "budget": "It spent its `budget`",
     "target": "It met its `target`",
+    "waiting": "It is waiting for runs",
     "exhausted": "No gap was left to split",
 }
 _COUNTED = {

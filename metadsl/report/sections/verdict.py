@@ -26,7 +26,7 @@ from metadsl.report.document import (
 )
 from metadsl.report.reading import Quantity, by_metamodel, place
 from metadsl.report.sections.outcomes import Check, checks
-from metadsl.study.results import FitResult, Results
+from metadsl.study.results import WAITING, FitResult, Results
 
 # From here up, readers take R² for proof of a right formula.
 _PERSUASIVE_R2 = 0.95
@@ -53,6 +53,9 @@ def sections(results: Results) -> Iterator[Section]:
 
 
 def _banner(results: Results) -> Banner:
+    if any(design.stopped == WAITING for design in results.designs.values()):
+        text = "Runs are still to be made, so every fit and verdict here is provisional."
+        return Banner("Waiting for runs", text, "caution")
     every = [check for fit in results.fits for check in checks(fit)]
     required = [check for check in every if check.required]
     said: list[Inline] = []
