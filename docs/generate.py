@@ -20,6 +20,9 @@ from metadsl.simulation.distributions import FORMS
 from metadsl.simulation.draw_calls import DiscreteCall, EmpiricalCall
 from metadsl.simulation.network.nodes import NODES
 from metadsl.simulation.network.schedules import PiecewiseCall
+from metadsl.simulation.outside.base import FAILURE_POLICIES
+from metadsl.simulation.outside.command import CommandModel
+from metadsl.simulation.outside.python.model import PythonModel
 from metadsl.simulation.replication_rules import RULES
 from metadsl.simulation.responses import Response
 from metadsl.simulation.tactics import LENGTHS, WARMUPS, Tactics
@@ -90,7 +93,8 @@ def reference() -> Iterator[str]:
     yield from section("Rules for replications", RULES.values())
     yield from section("Nodes of a network", NODES.values())
     yield from section("Schedules", [PiecewiseCall])
-    yield from section("Other models", [DataFile])
+    yield from section("Other models", [PythonModel, CommandModel, DataFile])
+    yield from section("When a run fails", FAILURE_POLICIES.values())
     yield "## Distributions"
     yield "Arguments are always named; one marked `?` may be left out."
     yield table(["call", "it needs"], ([f"`{form}`", form.needs] for form in FORMS))

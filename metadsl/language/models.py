@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.scope import Scope
 from metadsl.language.ordering import dependency_order
-from metadsl.language.shapes import entries_of
+from metadsl.language.shapes import bind_body, entries_of
 from metadsl.language.syntax import Declaration
 from metadsl.simulation.base import Model, NamedOutputs, OutputReader
 
@@ -49,7 +49,27 @@ def _function(declaration: Declaration, scope: Scope) -> ReadModel:
     return ReadModel(FunctionModel(definitions) if sound else None, NamedOutputs(written.keys()))
 
 
+def _command(declaration: Declaration, scope: Scope) -> ReadModel:
+    from metadsl.simulation.outside.base import FreeOutputs
+    from metadsl.simulation.outside.command import CommandModel
+
+    with scope.problems.collecting():
+        return ReadModel(bind_body(CommandModel, declaration, scope), FreeOutputs())
+    return ReadModel(None, FreeOutputs())
+
+
+def _python(declaration: Declaration, scope: Scope) -> ReadModel:
+    from metadsl.simulation.outside.python.model import PythonModel
+    from metadsl.simulation.outside.python.summaries import SeriesOutputs
+
+    with scope.problems.collecting():
+        return ReadModel(bind_body(PythonModel, declaration, scope), SeriesOutputs())
+    return ReadModel(None, SeriesOutputs())
+
+
 SIMULATED_MODELS: dict[str, Callable[[Declaration, Scope], ReadModel]] = {
     "network": _network,
     "function": _function,
+    "python": _python,
+    "command": _command,
 }

@@ -1,6 +1,6 @@
 """From the designs' runs to the results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
 import numpy as np
@@ -13,8 +13,9 @@ from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.metamodels.base import FitError
 from metadsl.simulation.base import Model
 from metadsl.simulation.by_hand import HandModel
-from metadsl.study.assessment import assess, finite_list
+from metadsl.study.assessment import assess
 from metadsl.study.laboratory import Explored
+from metadsl.study.point_table import PointTable, Summaries, simulated
 from metadsl.study.replay import Replay
 from metadsl.study.results import (
     WAITING,
@@ -26,9 +27,11 @@ from metadsl.study.results import (
     ReportInfo,
     ResponseInfo,
     Results,
-    Summary,
 )
 from metadsl.study.sampling_results import sampling_of, sampling_warnings, variance_saved
+
+# Beyond this many, the points of a data file stay in arrays.
+_MOST_LISTED = 10_000
 
 
 def assemble(plan: Plan, explored: Mapping[str, Explored], by_hand: Replay | None) -> Results:
@@ -105,26 +108,28 @@ def _has_values(runs: Runs | None) -> bool:
 
 def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignResult:
     runs, design, region = explored.runs, plan.designs.get(name), plan.region
-    summaries = zip(*(_summaries(explored, name) for name in runs.responses), strict=True)
-    points = [
-        PointResult(
-            region.shown(point),
-            dict(zip(runs.responses, found, strict=True)),
-            plan.model.overloaded(region, point) if isinstance(plan.model, Model) else (),
-            sampling_of(plan, name, sample) if sample else None,
-            sample.skipped if sample else 0,
-        )
-        for point, found, sample in zip_longest(
-            map(tuple, runs.points.tolist()), summaries, explored.samples
-        )
-    ]
+    table = PointTable(region, runs.points, {r: _summaries(explored, r) for r in runs.responses})
+    points: Sequence[PointResult] = table
+    if explored.samples or len(table) <= _MOST_LISTED:
+        points = [
+            PointResult(
+                found.factors,
+                found.responses,
+                plan.model.overloaded(region, point) if isinstance(plan.model, Model) else (),
+                sampling_of(plan, name, sample) if sample else None,
+                sample.skipped if sample else 0,
+            )
+            for point, found, sample in zip_longest(
+                map(tuple, runs.points.tolist()), table, explored.samples
+            )
+        ]
     return DesignResult(
         kind=design.kind if design else plan.model.kind,
         settings=design.settings_text() if design else {},
         stopped=explored.stopped,
         start=explored.start,
         replications=len(runs.values) * plan.tactics.unit_size - unmade,
-        skipped=sum(point.skipped for point in points),
+        skipped=sum(sample.skipped for sample in explored.samples),
         variance_saved=variance_saved(plan, explored.samples),
         points=points,
     )
@@ -136,14 +141,14 @@ def _missing(explored: Explored, response: str) -> NDArray[np.int64]:
     return np.asarray(explored.runs.counts - explored.runs.answered(response) - skipped)
 
 
-def _summaries(explored: Explored, response: str) -> Iterator[Summary]:
+def _summaries(explored: Explored, response: str) -> Summaries:
     runs = explored.runs
     answered = runs.answered(response)
     with np.errstate(over="ignore", invalid="ignore"):
         means = runs.means(response)
         sds = np.sqrt(runs.spread_out(response, runs.observations(response).variances))
     missing = _missing(explored, response)
-    return map(Summary, finite_list(means), finite_list(sds), answered.tolist(), missing.tolist())
+    return Summaries(means, sds, answered, missing)
 
 
 def _missing_values(plan: Plan, name: str, explored: Explored, unmade: int) -> Iterator[str]:
@@ -176,7 +181,7 @@ def _design_warnings(
             f"{'was' if result.skipped == 1 else 'were'} skipped{', first' * bool(first)}{first}; "
             "if failing is related to the outputs, the means are biased"
         )
-    if overloaded := [point for point in result.points if point.overloaded]:
+    if overloaded := [point for point in simulated(result.points) if point.overloaded]:
         stations = dict.fromkeys(station for point in overloaded for station in point.overloaded)
         yield (
             f"the load on {listing(stations)} is 1 or more at {counted(len(overloaded), 'point')} "

@@ -4,6 +4,7 @@ These types are the file formats: the published schema is generated from them. A
 defaults, so that every older file still opens.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct, field
@@ -94,7 +95,7 @@ class DesignResult(Struct, frozen=True, kw_only=True):
     replications: int
     skipped: int = 0
     variance_saved: dict[str, VarianceSaved] = field(default_factory=dict)
-    points: list[PointResult]
+    points: Sequence[PointResult]
 
 
 class RequirementResult(Struct, frozen=True, kw_only=True):

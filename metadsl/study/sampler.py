@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from metadsl.core.diagnostics import Diagnostic, RunError
 from metadsl.core.evaluation import Floats
 from metadsl.core.factors import Point
 from metadsl.language.plan import Plan
@@ -35,6 +36,8 @@ class Sample:
     # The settings, of `replications` and `length`, whose `max` held this point back.
     capped: set[str] = field(default_factory=set)
     count: int = 0
+    # How many of them failed.
+    skipped: int = 0
     # A row for each replication, and one for each independent observation made from them.
     responses: Floats = field(default_factory=lambda: np.empty(0))
     observations: Floats = field(default_factory=lambda: np.empty(0))
@@ -46,6 +49,7 @@ class Sampler:
     ) -> None:
         self._plan, self._tactics, self._supplier = plan, plan.tactics, supplier
         self._rule, self._progress = plan.replication_rule(design), progress
+        self._design = design
         self.samples: dict[Point, Sample] = {}
         # By response, the least variances among the design's first points. They then stay fixed.
         self._least_for_length: Floats = np.zeros(1)
@@ -125,12 +129,20 @@ class Sampler:
         self._supplier.fetch(
             wanted, lambda remaining: self._progress(max(total - remaining, 0), total)
         )
+        for sample in samples:
+            sample.skipped = len(self._supplier.failed(sample.scenario, sample.count))
+        if self.samples and all(0 < s.skipped == s.count for s in self.samples.values()):
+            cause = self._supplier.causes[samples[0].scenario]
+            every = Diagnostic("error", f"every run of `{self._design}` failed")
+            raise RunError.of([every, *cause.diagnostics])
 
     def _responses(self, sample: Sample) -> Floats:
         outputs = self._supplier.outputs(sample.scenario, sample.count)
-        return self._plan.responses.compute(
-            self._plan.region.values(sample.scenario.point), outputs
-        )
+        factors = self._plan.region.values(sample.scenario.point)
+        responses = self._plan.responses.compute(factors, outputs)
+        # Even a response that needs no output has no value in a run that failed.
+        responses[self._supplier.failed(sample.scenario, sample.count)] = np.nan
+        return responses
 
     def _columns(self, names: Sequence[str] | None) -> list[int]:
         every = self._plan.responses.names

@@ -7,9 +7,10 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from metadsl.core.diagnostics import RunError
 from metadsl.core.evaluation import Floats
 from metadsl.language.plan import Plan
-from metadsl.simulation.base import Model, Simulator
+from metadsl.simulation.base import Attempt, Model, Simulator
 from metadsl.simulation.scenario import Scenario
 from metadsl.simulation.stretches import Entities
 from metadsl.simulation.warmup import Warmup, WarmupRule
@@ -24,6 +25,11 @@ class Keys:
         assert isinstance(plan.model, Model)
         self._region, self._model = plan.region, _digest(plan.model.meaning())
         self.outputs = tuple(output.meaning for output in plan.outputs)
+        # Each output has a column that is 1 where its run failed, since outputs are stored apart.
+        self.marks = tuple(
+            f"failed\n{name}" for name in self.outputs or [""] if plan.model.may_fail
+        )
+        self.columns = self.outputs + self.marks
 
     def of(self, scenario: Scenario, *more: str) -> str:
         return _digest("\n".join([self._model, scenario.meaning(self._region), *more]))
@@ -52,37 +58,66 @@ class Supplier:
         self._asked: dict[Scenario, int] = {}
         self._warmups: dict[str, Warmup] = {}
         self._pilots_reused = self.simulated = 0
+        # A failure is no result: those in the store are tried again, once.
+        self._to_retry: dict[Scenario, list[int]] = {}
+        self._retried = 0
+        # Why each scenario's first skipped run failed.
+        self.causes: dict[Scenario, RunError] = {}
 
     @property
     def reused(self) -> int:
-        return self._pilots_reused + sum(min(self._found[s], n) for s, n in self._asked.items())
+        stored = sum(min(self._found[s], n) for s, n in self._asked.items())
+        return self._pilots_reused + stored - self._retried
 
     def outputs(self, scenario: Scenario, count: int) -> Floats:
         """The first replications of a scenario, which `fetch` has brought in."""
-        return self._outputs[scenario][:count]
+        return self._outputs[scenario][:count, : len(self._keys.outputs)]
+
+    def failed(self, scenario: Scenario, count: int | None = None) -> list[int]:
+        """Which of those replications have no result."""
+        marks = self._outputs[scenario][:count, len(self._keys.outputs) :]
+        return np.flatnonzero(marks.any(axis=1)).tolist() if marks.size else []
 
     def fetch(self, wanted: Mapping[Scenario, int], progress: Callable[[int], None]) -> None:
         """Bring each scenario up to its count. `progress` is told how many are still to come."""
-        for scenario, count in wanted.items():
-            if scenario not in self._outputs:
-                self._outputs[scenario] = self._store.load(
-                    self._keys.of(scenario), self._keys.outputs
-                )
-                self._found[scenario] = len(self._outputs[scenario])
-            self._asked[scenario] = max(count, self._asked.get(scenario, 0))
-        tasks = [Task(s, range(len(self._outputs[s]), count)) for s, count in wanted.items()]
+        tasks = [task for scenario, count in wanted.items() for task in self._due(scenario, count)]
         remaining = sum(len(task.replications) for task in tasks)
         progress(remaining)
         if not remaining:
             return
         blocks: dict[Scenario, list[Floats]] = {}
-        for (scenario, replications), rows in self._ready().run(tasks):
-            self._store.save(self._keys.of(scenario), self._keys.outputs, replications.start, rows)
-            blocks.setdefault(scenario, [self._outputs[scenario]]).append(rows)
+        for (scenario, replications), attempt in self._ready().run(tasks):
+            rows, first = self._marked(attempt, replications), replications.start
+            self._store.save(self._keys.of(scenario), self._keys.columns, first, rows)
+            if first < len(self._outputs[scenario]):
+                self._outputs[scenario][first : first + len(rows)] = rows
+            else:
+                blocks.setdefault(scenario, [self._outputs[scenario]]).append(rows)
+            if attempt.skipped:
+                if not self.causes:
+                    self._announce(f"skipping runs that fail; the first: {attempt.skipped.message}")
+                self.causes.setdefault(scenario, attempt.skipped)
             self.simulated += len(rows)
             remaining -= len(rows)
             progress(remaining)
         self._outputs |= {scenario: np.concatenate(found) for scenario, found in blocks.items()}
+
+    def _due(self, scenario: Scenario, count: int) -> list[Task]:
+        if scenario not in self._outputs:
+            self._outputs[scenario] = self._store.load(self._keys.of(scenario), self._keys.columns)
+            self._found[scenario] = len(self._outputs[scenario])
+            self._to_retry[scenario] = self.failed(scenario)
+        self._asked[scenario] = max(count, self._asked.get(scenario, 0))
+        again = [Task(scenario, range(n, n + 1)) for n in self._to_retry[scenario] if n < count]
+        del self._to_retry[scenario][: len(again)]
+        self._retried += len(again)
+        return [*again, Task(scenario, range(len(self._outputs[scenario]), count))]
+
+    def _marked(self, attempt: Attempt, replications: range) -> Floats:
+        if not self._keys.marks:
+            return attempt.rows
+        failed = np.isin(replications[: len(attempt.rows)], attempt.failed)
+        return np.column_stack([attempt.rows, *[failed] * len(self._keys.marks)])
 
     def warmups(self, rule: WarmupRule, scenarios: Sequence[Scenario]) -> list[Warmup]:
         """The store keeps each choice, and not the pilot runs, which are large."""

@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from types import TracebackType
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from metadsl.core import limits
 from metadsl.core.diagnostics import RunError, SpecError
-from metadsl.core.evaluation import Floats
-from metadsl.simulation.base import Simulator
+from metadsl.simulation.base import Attempt, Simulator
 from metadsl.simulation.scenario import Scenario
 
 _LARGEST_BLOCK = 10_000
@@ -51,6 +50,7 @@ class Workers:
         self.count = 1 if simulator.runs_in == "caller" else count
         self._pool: Executor | None = None
         self._block_size = 1
+        self._under_way: deque[Future[Any]] = deque()
 
     def __enter__(self) -> Self:
         return self
@@ -64,16 +64,24 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
         elif self._pool is not None:
             self._pool.shutdown(kill_workers=error is not None)  # type: ignore[call-arg]
+        self.simulator.close()
 
     def prepare(self, announce: Callable[[str], None]) -> None:
         self.simulator.prepare(announce)
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Floats]]:
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Attempt]]:
         """The tasks' results, a block at a time."""
-        for block, outputs, seconds in self.map(_timed, self._blocks(tasks)):
-            fitting = self.block_seconds * len(outputs) / max(seconds, 1e-6)
+        for block, attempt, seconds in self.map(_timed, self._blocks(tasks)):
+            fitting = self.block_seconds * len(attempt.rows) / max(seconds, 1e-6)
             self._block_size = max(1, min(int(fitting), _LARGEST_BLOCK))
-            yield block, outputs
+            yield block, attempt
+            if attempt.fatal:
+                yield from (done[:2] for done in self._finished())
+                raise attempt.fatal
+
+    def _finished(self) -> list[Any]:
+        """The results that `map` holds, and has not yet yielded."""
+        return [f.result() for f in self._under_way if f.done() and not f.exception()]
 
     def map(self, function: Callable[[Simulator, J], T], jobs: Iterable[J]) -> Iterator[T]:
         """Results in the jobs' order, so that even a failure is always the same one."""
@@ -82,12 +90,14 @@ class Workers:
             yield from (function(self.simulator, job) for job in jobs)
             return
         pending: deque[Future[T]] = deque()
+        self._under_way = pending
         try:
             for job in jobs:
                 pending.append(self._submit(function, job))
                 if len(pending) > _BLOCKS_PER_WORKER * self.count:
                     yield pending.popleft().result()
-            yield from (future.result() for future in pending)
+            while pending:
+                yield pending.popleft().result()
         except BrokenExecutor:
             hint = "it may have run out of memory; try fewer workers or a shorter run"
             raise RunError("a worker process died", hint=hint) from None
@@ -117,9 +127,9 @@ class Workers:
             return self._pool.submit(function, self.simulator, job)
 
 
-def _timed(simulator: Simulator, block: Task) -> tuple[Task, Floats, float]:
+def _timed(simulator: Simulator, block: Task) -> tuple[Task, Attempt, float]:
     began = time.perf_counter()
-    return block, simulator.simulate(*block), time.perf_counter() - began
+    return block, simulator.attempt(*block), time.perf_counter() - began
 
 
 @contextmanager

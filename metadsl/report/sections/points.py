@@ -1,6 +1,6 @@
 """The observations themselves: a table for each design, and plots of what no metamodel shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from metadsl.report.document import (
 from metadsl.report.figures.curves import has_exact_curve, means_panel
 from metadsl.report.reading import Observation, Quantity, Sample, level, standard_error
 from metadsl.report.sections.fit_figures import MOST_PANELS, means_key
+from metadsl.study.point_table import PointTable
 from metadsl.study.results import PointResult, Results
 
 _MOST_ROWS = 250
@@ -60,7 +61,7 @@ def _unfitted(results: Results, design: str) -> Iterator[Figure]:
 
 def _table(results: Results, design: str) -> Table:
     points = results.designs[design].points
-    replicated = any(s.n + s.missing > 1 for point in points for s in point.responses.values())
+    replicated = _is_replicated(points)
     columns = _columns(results, replicated)
     shown = points[: min(_MOST_ROWS, max(_MOST_CELLS // len(columns), 1))]
     digits = {factor.name: _digits_needed(shown, factor.name) for factor in results.factors}
@@ -73,6 +74,11 @@ def _table(results: Results, design: str) -> Table:
         for number, point in enumerate(shown, start=1)
     ]
     notes = [_spread_key(results, design)] if replicated else []
+    if any(point.skipped for point in shown):
+        columns.append(Column("Skipped", numeric=True))
+        for row, point in zip(rows, shown, strict=True):
+            row.append(Digits(f"{point.skipped:,}"))
+        notes.append("A skipped run failed, and is in no other column.")
     if any(point.overloaded for point in shown):
         columns.append(Column("Overloaded"))
         for row, point in zip(rows, shown, strict=True):
@@ -83,6 +89,12 @@ def _table(results: Results, design: str) -> Table:
         cut = f" These are the first {len(shown):,} of {len(points):,}; "
         caption = line(caption, cut, Code("results.json"), " has them all.")
     return Table(caption, columns, rows, " ".join(notes))
+
+
+def _is_replicated(points: Sequence[PointResult]) -> bool:
+    if isinstance(points, PointTable):
+        return any((s.n + s.missing > 1).any() for s in points.responses.values())
+    return any(s.n + s.missing + p.skipped > 1 for p in points for s in p.responses.values())
 
 
 def _spread_key(results: Results, design: str) -> str:
@@ -112,7 +124,7 @@ def _columns(results: Results, replicated: bool) -> list[Column]:
     return columns
 
 
-def _digits_needed(points: list[PointResult], factor: str) -> int:
+def _digits_needed(points: Sequence[PointResult], factor: str) -> int:
     """Six, or as many as keep a factor's different values looking different."""
     values = {value for point in points if not isinstance(value := point.factors[factor], str)}
     enough = (n for n in range(6, 17) if len({f"{v:.{n}g}" for v in values}) == len(values))

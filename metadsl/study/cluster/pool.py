@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Self
+from typing import Any, Self
 
 from metadsl.core.diagnostics import RunError
 from metadsl.simulation.base import Simulator
@@ -68,6 +68,10 @@ class ClusterWorkers(Workers):
             if error is not None:
                 raise error
             yield result
+
+    def _finished(self) -> list[Any]:
+        outcomes = (pickle.loads(job.outcome) for job in self._pending if job.outcome)
+        return [result for result, error in outcomes if error is None]
 
     def _send(self, call: bytes) -> Future:
         return self._cluster.submit(remote.perform, self._token, call)
