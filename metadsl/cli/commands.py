@@ -41,6 +41,33 @@ def _compile(file: Path, settings: tuple[str, ...], seed: int | None = None) -> 
     return plan
 
 
+@commands.command()
+@click.argument("file", type=PATH, required=False)
+@click.option(
+    "--kind",
+    type=click.Choice(["network", "python", "command"]),
+    help="The kind of model; `network` if absent.",
+)
+@click.option("--data", type=PATH, metavar="FILE", help="Start from this file of results.")
+def init(file: Path | None, kind: str | None, data: Path | None) -> None:
+    """Write a first spec that runs as it is."""
+    import shlex
+
+    from metadsl.cli.starter import create, data_files, model_files
+
+    if kind and data:
+        raise SpecError("give either `--kind` or `--data`")
+    spec = file or Path(f"{data.stem if data else 'study'}.meta")
+    if spec.suffix != ".meta":
+        hint = "for a spec from a file of results, write `--data FILE`"
+        raise SpecError(f"the name of a spec ends in .meta, unlike {spec}", hint=hint)
+    files = data_files(spec, data) if data else model_files(spec, kind or "network")
+    create(files)
+    note(f"wrote {', '.join(map(str, files))}")
+    check_first = "check the factors and responses that were guessed, then " if data else ""
+    note(f"next: {check_first}metadsl run {shlex.quote(str(spec))}")
+
+
 @commands.command(short_help="Simulate, fit, test and report.")
 @spec_argument
 @click.option("--out", type=PATH, metavar="DIR", help="Where to write; results/<stem> if absent.")

@@ -8,10 +8,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from metadsl.core import limits, readers
+from metadsl.core import limits
 from metadsl.core.diagnostics import SpecError, counted
 from metadsl.core.evaluation import BUILT_IN_CONSTANTS, Floats, Integers
-from metadsl.core.expressions import Call, Expression, Name, Text
+from metadsl.core.expressions import Expression, Name
 from metadsl.core.factors import Factor, Region
 from metadsl.core.files import read_bytes
 from metadsl.core.point_files import table_points
@@ -21,6 +21,7 @@ from metadsl.core.tables import Table
 from metadsl.core.tables.cells import column_key
 from metadsl.simulation.base import Output
 from metadsl.simulation.data import Column, DataFile
+from metadsl.simulation.data.outputs import read_column
 from metadsl.simulation.responses import Responses
 
 # A file with no more than a heading is smaller than this.
@@ -50,12 +51,7 @@ class Sheet(DataFile):
             return super().read(node, resolver)
         if isinstance(node, Name) and node.name not in BUILT_IN_CONSTANTS:
             return Column(Output.key(node.name), node.name, span=node.span)
-        if not (isinstance(node, Call) and node.function.name == "column"):
-            return None
-        if len(node.positional) != 1 or node.named:
-            raise SpecError("`column` takes one string", node.span, 'write `column("Name")`')
-        heading = readers.TEXT.read(node.positional[0], resolver.scope)
-        return Column(Output.key(f"column({Text(heading)})"), heading, span=node.span)
+        return read_column(node, (), resolver.scope)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,125 @@
+"""`metadsl init`: a first spec, from templates/init."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from metadsl.cli.guessing import Guess, guess_roles, level_count, name_for
+from metadsl.core.diagnostics import Source, SpecError
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import Text
+from metadsl.core.files import resource_folder
+from metadsl.core.tables import read_table
+from metadsl.language.compiler import compile_source
+
+_MOST_TERMS = 40
+
+
+def model_files(spec: Path, kind: str) -> dict[Path, str]:
+    if kind == "network":
+        return {spec: _template("network.meta")}
+    # The suffix keeps `random.meta` from giving a module that hides one of Python's own.
+    model = spec.with_name(re.sub(r"\W+", "_", spec.stem) + "_model.py")
+    names = {"function": Text(f"{model.name}:run"), "program": Text(model.name)}
+    text = Template(_template(f"{kind}.meta")).substitute(names)
+    return {spec: text, model: _template(f"{kind}.py")}
+
+
+def data_files(spec: Path, data: Path) -> dict[Path, str]:
+    guess = guess_roles(read_table(data))
+    names: dict[str, str] = {}
+    for heading in (*guess.factors, *guess.responses):
+        names[heading] = name_for(heading, {*names.values(), *guess.skipped})
+    folder = os.path.relpath(data.parent.resolve(), spec.parent.resolve())
+    skipped = (f"# Left out, as {why}: {_one_line(h)}" for h, why in guess.skipped.items())
+    text = Template(_template("data.meta")).substitute(
+        title=Text(_one_line(data.stem)),
+        file=Text(Path(folder, data.name).as_posix()),
+        factors="\n".join([*(_factor(names[h], h) for h in guess.factors), *skipped]),
+        responses="\n".join(_response(names[h], h) for h in guess.responses),
+        rest="".join(_metamodels(guess, names)),
+    )
+    compile_source(Source(str(spec), text), spec.parent)
+    return {spec: text.rstrip() + "\n"}
+
+
+def create(files: Mapping[Path, str]) -> None:
+    """All of the files or none, and never over another."""
+    if taken := [path for path in files if os.path.lexists(path)]:
+        raise SpecError(f"{taken[0]} already exists", hint="give the spec another name")
+    made: list[Path] = []
+    try:
+        for path, text in files.items():
+            with path.open("x", encoding="utf-8") as file:
+                made.append(path)
+                file.write(text)
+    except OSError as error:
+        for written in made:
+            written.unlink()
+        raise SpecError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _template(name: str) -> str:
+    return (resource_folder("templates") / "init" / name).read_text(encoding="utf-8")
+
+
+def _one_line(text: str) -> str:
+    """Columns are found whatever their spacing, and a string cannot hold a line end."""
+    return " ".join(text.encode(errors="replace").decode().split())
+
+
+def _factor(name: str, heading: str) -> str:
+    text = Text(_one_line(heading))
+    return f"factor {name}" + f" {{ column = {text}; label = {text} }}" * (name != heading)
+
+
+def _response(name: str, heading: str) -> str:
+    text = Text(_one_line(heading))
+    value = name if name == heading else f"column({text}) {{ label = {text} }}"
+    return f"response {name} = {value}"
+
+
+def _metamodels(guess: Guess, names: Mapping[str, str]) -> Iterator[str]:
+    for heading, values in guess.responses.items():
+        if not (terms := _terms(guess, names, values)):
+            continue
+        parameters = [name_for(f"b{index}", names.values()) for index in range(len(terms) + 1)]
+        products = (f"{b} * {term}" for b, term in zip(parameters[1:], terms, strict=True))
+        fit = f"{names[heading]}_fit"
+        yield (
+            "\n# A first curve to try. Any formula in the factors will do.\n"
+            f"metamodel {fit}: regression {{\n"
+            f"  formula = {names[heading]} ~ {' + '.join([parameters[0], *products])}\n"
+            f"  parameters = [{', '.join(parameters)}]\n"
+            f"}}\n\nvalidate {fit} {{ lack_of_fit }}\n"
+        )
+
+
+def _terms(guess: Guess, names: Mapping[str, str], response: Floats) -> list[str]:
+    """Straight lines and then squares, for as long as the data can tell them apart."""
+    present = ~np.isnan(response)
+    columns = {heading: values[present] for heading, values in guess.factors.items()}
+    if not columns:
+        return []
+    points = np.unique(np.column_stack(list(columns.values())), axis=0)
+    lines, squares = {}, {}
+    for heading, values in zip(columns, points.T, strict=True):
+        name = names[heading]
+        if heading in guess.categorical:
+            labels = list(enumerate(guess.categorical[heading]))[1:]
+            lines |= {f"({name} == {Text(s)})": values == i for i, s in labels if "\n" not in s}
+        elif level_count(values) > 1:
+            lines[name] = (values - values.mean()) / np.ptp(values)
+            squares |= {f"{name}^2": lines[name] ** 2} if level_count(values) > 3 else {}
+    terms, matrix = [], np.ones((len(points), 1))
+    for term, column in (lines | squares).items():
+        wider = np.column_stack([matrix, column])
+        room = wider.shape[1] <= min(len(points), present.sum() - 1, _MOST_TERMS)
+        if room and np.linalg.matrix_rank(wider, 1e-6 * len(points) ** 0.5) == wider.shape[1]:
+            terms.append(term)
+            matrix = wider
+    return terms
