@@ -44,7 +44,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of results.json."""
-        return msgspec.json.decode(msgspec.json.encode(self._results), type=dict[str, Any])
+        return msgspec.json.decode(
+            msgspec.json.encode(self._results, enc_hook=list), type=dict[str, Any]
+        )
 
     def predict(
         self,

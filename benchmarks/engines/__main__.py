@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 from loky import cpu_count
 
-from benchmarks.engines import scaling, study, waiting
+from benchmarks.engines import data, python_model, scaling, study, waiting
 from benchmarks.engines.tables import Target, show_targets
 
 _LIBRARIES = ("numba", "numpy", "simpy", "ciw", "cimba")
@@ -33,6 +33,8 @@ SECTIONS = {
     "stations": scaling.stations,
     "edit": waiting.edit,
     "commands": waiting.commands,
+    "data": data.million,
+    "python": python_model.added,
     "study": study.full,
     "tenfold": study.tenfold,
 }

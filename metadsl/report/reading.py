@@ -1,5 +1,6 @@
 """The results in the shapes that sections and figures need: arrays, and names for readers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -14,6 +15,7 @@ from metadsl.metamodels.base import Fitted
 from metadsl.report import numbers
 from metadsl.report.document import Code, Digits, Line, joined, line
 from metadsl.simulation.replication_rules import BatchMeans
+from metadsl.study.point_table import PointTable, simulated
 from metadsl.study.results import FactorValue, FitResult, PointResult, Results
 
 
@@ -91,7 +93,7 @@ class Sample:
         return Observation.of(self.results, self.design)
 
     @property
-    def rows(self) -> list[PointResult]:
+    def rows(self) -> Sequence[PointResult]:
         return self.results.designs[self.design].points
 
     @cached_property
@@ -100,16 +102,22 @@ class Sample:
 
     @cached_property
     def means(self) -> Floats:
+        if isinstance(self.rows, PointTable):
+            means = self.rows.responses[self.response].means
+            return np.where(np.isfinite(means), means, np.nan)
         return np.array([row.responses[self.response].mean for row in self.rows], dtype=float)
 
     @cached_property
     def errors(self) -> Floats:
         """The standard error of each mean."""
+        if isinstance(self.rows, PointTable):
+            found = self.rows.responses[self.response]
+            return np.where(np.isfinite(found.sds), found.sds, np.nan) / np.sqrt(found.n.clip(1))
         return np.array([standard_error(row, self.response) for row in self.rows], dtype=float)
 
     @cached_property
     def overloaded(self) -> np.typing.NDArray[np.bool_]:
-        return np.array([bool(row.overloaded) for row in self.rows], dtype=bool)
+        return overloads(self.rows)
 
     def exact(self, points: Floats) -> Floats | None:
         """The response's known mean, where the spec gives one."""
@@ -132,9 +140,17 @@ class FitView:
         return cls(fit, Sample(results, fit.design, fit.response), load_fitted(fit.saved))
 
 
-def point_matrix(region: Region, rows: list[PointResult]) -> Floats:
+def point_matrix(region: Region, rows: Sequence[PointResult]) -> Floats:
+    if isinstance(rows, PointTable):
+        return rows.points
     values = [[factor.read(row.factors[factor.name]) for factor in region] for row in rows]
     return np.array(values, dtype=float).reshape(len(rows), len(region))
+
+
+def overloads(rows: Sequence[PointResult]) -> np.typing.NDArray[np.bool_]:
+    marks = np.zeros(len(rows), dtype=bool)
+    marks[[index for index, row in enumerate(simulated(rows)) if row.overloaded]] = True
+    return marks
 
 
 def standard_error(row: PointResult, response: str) -> float | None:

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from metadsl.core.evaluation import Floats, evaluate
+from metadsl.core.evaluation import evaluate
 from metadsl.core.expressions import Expression
 from metadsl.core.observations import Runs
 from metadsl.language.plan import Plan, Validation
 from metadsl.metamodels import save_fitted
 from metadsl.metamodels.fit import Fit, fit
 from metadsl.metamodels.statistics import mspe, statistics
+from metadsl.study.point_table import finite_list
 from metadsl.study.results import Comparison, FitResult, RequirementResult
 from metadsl.validation.base import Evidence
 from metadsl.validation.requirements import Requirement
@@ -55,10 +56,6 @@ def assess(plan: Plan, name: str, design: str, runs: Mapping[str, Runs]) -> FitR
         residuals=finite_list(runs[design].spread_out(response, found.standardized_residuals)),
         saved=save_fitted(found.fitted),
     )
-
-
-def finite_list(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _distance_from(exact: Expression, found: Fit) -> float | None:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,9 +10,10 @@ import msgspec
 
 from metadsl.core import limits
 from metadsl.core.diagnostics import SpecError
-from metadsl.core.files import decode, read_bytes, write_text
+from metadsl.core.files import decode, read_bytes, replacing, write_text
 from metadsl.language.plan import Plan
 from metadsl.study.consistency import inconsistencies
+from metadsl.study.point_table import PointTable
 from metadsl.study.results import FORMAT, Results, RunRecord
 from metadsl.study.store import STORE
 
@@ -48,7 +50,8 @@ def prepare(folder: Path, plan: Plan) -> None:
 
 
 def write(folder: Path, results: Results, record: RunRecord) -> None:
-    write_text(folder / RESULTS, _json(results))
+    with replacing(folder / RESULTS) as file:
+        file.buffer.writelines(_results_json(results))
     write_text(folder / RECORD, _json(record))
 
 
@@ -66,6 +69,24 @@ def read_record(folder: Path) -> RunRecord:
 def results_schema() -> str:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return _json(dialect | msgspec.json.schema(Results))
+
+
+def _results_json(results: Results) -> Iterator[bytes]:
+    """A table of points is written in pieces, a point a line, where a mark has kept its place."""
+    tables: list[PointTable] = []
+
+    def set_aside(table: PointTable) -> str:
+        tables.append(table)
+        return "\0"  # which no spec or data file can hold
+
+    text = msgspec.json.format(msgspec.json.encode(results, enc_hook=set_aside), indent=2)
+    first, *rest = text.split(b'"points": "\\u0000"')
+    yield first
+    for table, after in zip(tables, rest, strict=True):
+        for index, lines in enumerate(table.json_lines()):
+            yield (b"," if index else b'"points": [') + b"\n" + lines[:-1].replace(b"\n", b",\n")
+        yield b"\n      ]" + after
+    yield b"\n"
 
 
 def _json(value: Any) -> str:

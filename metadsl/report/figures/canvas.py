@@ -165,7 +165,7 @@ class Panel:
             return spots
         spans = np.array([self.x.high - self.x.low, self.y.high - self.y.low])
         cells = np.floor((spots - [self.x.low, self.y.low]) / spans * [110, 80])
-        return spots[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+        return spots[np.sort(np.unique(cells @ [2.0**20, 1], return_index=True)[1])]
 
 
 def has_room_for_bars(count: int) -> bool:

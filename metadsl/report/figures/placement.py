@@ -5,7 +5,7 @@ import numpy as np
 from metadsl.core.factors import Region
 from metadsl.report.figures.canvas import FIT, PAPER, Panel
 from metadsl.report.figures.scales import factor_scale, number_scale
-from metadsl.report.reading import point_matrix
+from metadsl.report.reading import overloads, point_matrix
 from metadsl.study.results import DesignResult
 
 MOST_NUMBERED = 30
@@ -22,7 +22,7 @@ def placement_panel(region: Region, name: str, design: DesignResult) -> Panel:
         up, y = points[:, 1], factor_scale(region.factors[1], points[:, 1])
     alt = f"The {len(points)} points of design {name}: {y.title} against {x.title}."
     panel = Panel("design", alt, x, y, name)
-    overloaded = np.array([bool(point.overloaded) for point in design.points], dtype=bool)
+    overloaded = overloads(design.points)
     fixed, added = order <= design.start, order > design.start
     panel.dots(points[fixed, 0], up[fixed], overloaded[fixed])
     panel.dots(points[added, 0], up[added], overloaded[added], mfc=PAPER, mew=0.9)

@@ -17,7 +17,7 @@ from metadsl.report.document import (
     message,
 )
 from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
-from metadsl.report.reading import FitView, Observation, Quantity, by_metamodel
+from metadsl.report.reading import FitView, Observation, Quantity, by_metamodel, overloads
 from metadsl.report.sections.equations import parameter_symbols
 from metadsl.report.sections.fit_figures import MOST_PANELS
 from metadsl.report.sections.metamodels import statistic_digits
@@ -90,7 +90,7 @@ def _placement(results: Results) -> Iterator[Figure]:
         )
         if len(region) > 1 and any(0 < count <= MOST_NUMBERED for count in added):
             caption += " Numbers give their order."
-    if any(point.overloaded for design in designs.values() for point in design.points):
+    if any(overloads(design.points).any() for design in designs.values()):
         caption += " Triangles mark overloaded points."
     panels = [placement_panel(region, name, design) for name, design in designs.items()]
     for start in range(0, len(panels), MOST_PANELS):

@@ -25,6 +25,7 @@ from metadsl.report.document import (
 from metadsl.report.figures.warmup import warmup_panel
 from metadsl.report.reading import Observation, place
 from metadsl.simulation.warmup import Warmup
+from metadsl.study.point_table import simulated
 from metadsl.study.results import PointResult, Results, Sampling, VarianceSaved
 
 _MOST_PLOTS = 4
@@ -54,7 +55,9 @@ class _Row(NamedTuple):
 def sections(results: Results) -> Iterator[Section]:
     blocks: list[Block] = [*_savings(results)]
     for name, design in results.designs.items():
-        rows = [_Row(n, p, p.sampling) for n, p in enumerate(design.points, 1) if p.sampling]
+        rows = [
+            _Row(n, p, p.sampling) for n, p in enumerate(simulated(design.points), 1) if p.sampling
+        ]
         if Observation.of(results, name) is Observation.BATCH:
             how = " is one long run, cut into batches that stand for replications."
             blocks.append(paragraph("Each point of ", Code(name), how))

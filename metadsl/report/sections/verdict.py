@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from metadsl.core.diagnostics import counted
 from metadsl.report import numbers
 from metadsl.report.document import (
@@ -24,7 +26,7 @@ from metadsl.report.document import (
     paragraph,
     sentence,
 )
-from metadsl.report.reading import Quantity, by_metamodel, place
+from metadsl.report.reading import Quantity, Sample, by_metamodel, place
 from metadsl.report.sections.outcomes import Check, checks
 from metadsl.study.results import WAITING, FitResult, Results
 
@@ -172,14 +174,11 @@ def _accuracy(results: Results, name: str, fits: list[FitResult]) -> Table:
 
 def _worst_place(results: Results, fit: FitResult) -> Inline:
     points = results.designs[fit.design].points
-    misses = {
-        index: abs(mean - prediction)
-        for index, (point, prediction) in enumerate(zip(points, fit.predictions, strict=True))
-        if (mean := point.responses[fit.response].mean) is not None and prediction is not None
-    }
-    worst = max(misses, key=misses.__getitem__, default=None)
-    if worst is None:
+    means = Sample(results, fit.design, fit.response).means
+    misses = abs(means - np.array(fit.predictions, dtype=float))
+    if np.isnan(misses).all():
         return numbers.MISSING
+    worst = int(np.nanargmax(misses))
     few = 0 < len(results.factors) <= _MOST_NAMED_FACTORS
     return place(points[worst].factors) if few else f"point {worst + 1}"
 
