@@ -17,6 +17,9 @@ class Limit:
 
 SPEC_BYTES = Limit(1_000_000, "bytes in a spec")
 DATA_BYTES = Limit(1_000_000_000, "bytes in a data file")
+WORKBOOK_BYTES = Limit(200_000_000, "bytes in a workbook once it is unpacked")
+TABLE_CELLS = Limit(20_000_000, "cells, empty ones too, in a sheet or a JSON Lines file")
+SUMMARISED = Limit(10_000_000, "replications behind the summaries in a data file")
 HEADER_ROW = Limit(100_000, "rows down to the header of a data file")
 NESTING = Limit(50, "brackets inside one another")
 EXPRESSION_DEPTH = Limit(200, "operations chained in one expression")

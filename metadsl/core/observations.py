@@ -26,6 +26,8 @@ class Observations:
     # Where the points share random numbers: each replication's number, from 0. Replications with
     # the same number are correlated across points, and those with different ones are independent.
     numbers: Integers | None = None
+    # The values stand in for replications: only each point's count, mean and variance are real.
+    summarised: bool = False
 
     @classmethod
     def of(cls, region: Region, points: ArrayLike, values: Sequence[ArrayLike]) -> "Observations":
@@ -81,7 +83,12 @@ class Observations:
         numbers = None if self.numbers is None else self.numbers[mask]
         left = counts > 0
         return Observations(
-            self.region, self.points[left], counts[left], self.values[mask], numbers
+            self.region,
+            self.points[left],
+            counts[left],
+            self.values[mask],
+            numbers,
+            self.summarised,
         )
 
 
@@ -96,6 +103,8 @@ class Runs:
     values: Floats  # a row a replication, point after point; a column a response; NaN if missing
     # Whether the points share random numbers.
     correlated: bool = False
+    # As in `Observations`.
+    summarised: bool = False
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -105,7 +114,9 @@ class Runs:
 
     def observations(self, response: str) -> Observations:
         column = self.values[:, self.responses.index(response)]
-        everything = Observations(self.region, self.points, self.counts, column)
+        everything = Observations(
+            self.region, self.points, self.counts, column, summarised=self.summarised
+        )
         if self.correlated:
             numbers = np.arange(len(column)) - everything.starts[everything.owners]
             everything = replace(everything, numbers=numbers)

@@ -33,6 +33,8 @@ class Setting:
     reader: Reader[Any]
     doc: str
     default: Any
+    # The block's field: `where_` for `where`, which is a method.
+    attribute: str
 
     @property
     def required(self) -> bool:
@@ -66,9 +68,9 @@ class Block:
     def settings_text(self) -> dict[str, str]:
         """The settings that differ from their defaults, as a spec would write them."""
         return {
-            name: value_text(getattr(self, name))
+            name: value_text(getattr(self, declared.attribute))
             for name, declared in settings_of(type(self)).items()
-            if declared.required or getattr(self, name) != declared.default
+            if declared.required or getattr(self, declared.attribute) != declared.default
         }
 
     def __str__(self) -> str:
@@ -80,9 +82,10 @@ class Block:
 
 
 def settings_of(block: type[Block]) -> dict[str, Setting]:
+    named = {item.name.removesuffix("_"): item for item in dataclasses.fields(block)}
     return {
-        item.name: Setting(item.name, item.metadata["reader"], item.metadata["doc"], item.default)
-        for item in dataclasses.fields(block)
+        name: Setting(name, item.metadata["reader"], item.metadata["doc"], item.default, item.name)
+        for name, item in named.items()
         if "reader" in item.metadata
     }
 
@@ -120,7 +123,7 @@ def bind(
         else:
             spans[key] = entry.value.span
             with problems.collecting(entry.value.span):
-                values[key] = declared[key].reader.read(entry.value, scope)
+                values[declared[key].attribute] = declared[key].reader.read(entry.value, scope)
     missing = [item for item in declared.values() if item.required and item.name not in spans]
     if missing and complete and not misspelt:
         hint = "; ".join(f"`{item.name}`: {item.doc}" for item in missing)

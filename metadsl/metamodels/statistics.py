@@ -92,7 +92,9 @@ def _r2_adjusted(fit: Fit) -> float | None:
     return None if plain is None or df <= 0 else 1 - (len(fit.observations) - 1) * (1 - plain) / df
 
 
-def _press(fit: Fit) -> float:
+def _press(fit: Fit) -> float | None:
+    if fit.observations.summarised:
+        return None
     observations, owners = fit.observations, fit.observations.owners
     if observations.numbers is not None and fit.linearisation is not None:
         errors = _errors_without_cluster(fit, fit.linearisation)

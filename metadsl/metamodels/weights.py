@@ -92,10 +92,13 @@ def levene(observations: Observations) -> Levene | None:
     """The test of equal variances about the medians (Brown and Forsythe, 1974).
 
     Points with one replication are left out. None if fewer than two remain, or if the distances
-    from the median vary at no point, as with two replications everywhere.
+    from the median vary at no point, as with two replications everywhere, or if there are only
+    summaries.
     """
     from scipy.special import fdtrc
 
+    if observations.summarised:
+        return None
     if np.count_nonzero(observations.counts > 1) < 2 or not _varying(observations).any():
         return None
     groups = observations.keeping((observations.counts > 1)[observations.owners])
@@ -112,9 +115,29 @@ def levene(observations: Observations) -> Levene | None:
     return Levene(statistic, df, float(fdtrc(*df, statistic)))
 
 
-def _automatic(observations: Observations) -> str:
+def bartlett(observations: Observations) -> float:
+    """The p-value of Bartlett's (1937) test of equal variances."""
+    from scipy.special import chdtrc
+
+    replicated, usable = observations.counts > 1, usable_variances(observations)
+    if usable is None or np.count_nonzero(replicated) < 2:
+        return 1.0
+    variances, df = usable[replicated], observations.counts[replicated] - 1
+    statistic = float(df @ np.log(np.average(variances, weights=df) / variances))
+    correction = 1 + (np.sum(1 / df) - 1 / df.sum()) / (3 * (len(df) - 1))
+    return float(chdtrc(len(df) - 1, max(statistic, 0) / correction))
+
+
+def unequal_variances(observations: Observations) -> bool:
+    """By Levene's test, or by Bartlett's where there are only summaries."""
+    if observations.summarised:
+        return bartlett(observations) < _LEVENE_LEVEL
     test = levene(observations)
-    if test is None or test.p >= _LEVENE_LEVEL:
+    return test is not None and test.p < _LEVENE_LEVEL
+
+
+def _automatic(observations: Observations) -> str:
+    if not unequal_variances(observations):
         return "equal"
     return "variance" if observations.counts.min() >= ENOUGH_REPLICATIONS else "smooth"
 

@@ -52,9 +52,14 @@ class Test(Block, ABC):
 
     # A descriptive test gives no verdict, and so cannot be required.
     descriptive: ClassVar[bool] = False
+    # Whether each point's count, mean and variance are all that it reads.
+    suits_summaries: ClassVar[bool] = False
 
     def apply(self, evidence: Evidence) -> Outcome:
         """The outcome, which holds only finite numbers."""
+        if evidence.fit.observations.summarised and not self.suits_summaries:
+            reason = "It needs the replications themselves, and the data holds only summaries."
+            return Outcome(verdict="untestable", reason=reason)
         try:
             with np.errstate(all="ignore"):
                 outcome = self.examine(evidence)

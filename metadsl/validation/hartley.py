@@ -18,6 +18,7 @@ class Hartley(Test):
     """Tests whether the variance is the same at every point, by the greatest over the least."""
 
     kind = "hartley"
+    suits_summaries = True
 
     alpha: float = setting(readers.PROBABILITY, "the significance level", 0.05)
 

@@ -10,7 +10,13 @@ from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
 from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.weights import ENOUGH_REPLICATIONS, Weights, choose_weights, levene
+from metadsl.metamodels.weights import (
+    ENOUGH_REPLICATIONS,
+    Weights,
+    bartlett,
+    choose_weights,
+    unequal_variances,
+)
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.correlated_misfit import correlated_ratio
 from metadsl.validation.misfit import Ratio, judged, require_spare_points, reweighted
@@ -30,6 +36,7 @@ class LackOfFit(Test):
     """Tests whether the metamodel misses the points' means by more than their noise explains."""
 
     kind = "lack_of_fit"
+    suits_summaries = True
 
     alpha: float = setting(readers.PROBABILITY, "the significance level", 0.05)
 
@@ -129,22 +136,8 @@ def _box(fit: Fit) -> Ratio:
 
 
 def _variances_differ(observations: Observations) -> bool:
-    test = levene(observations)
-    if test is not None and test.p < 0.05:
+    if unequal_variances(observations):
         return True
     # Levene's test cannot reject with two replications, and seldom does with three or five.
     few = bool(np.median(observations.counts) < ENOUGH_REPLICATIONS)
-    return few and _bartlett(observations) < 0.01
-
-
-def _bartlett(observations: Observations) -> float:
-    """The p-value of Bartlett's (1937) test of equal variances."""
-    from scipy.special import chdtrc
-
-    replicated = observations.counts > 1
-    variances, df = require_noise(observations)[replicated], observations.counts[replicated] - 1
-    if len(df) < 2:
-        return 1.0
-    statistic = float(df @ np.log(np.average(variances, weights=df) / variances))
-    correction = 1 + (np.sum(1 / df) - 1 / df.sum()) / (3 * (len(df) - 1))
-    return float(chdtrc(len(df) - 1, max(statistic, 0) / correction))
+    return few and bartlett(observations) < 0.01

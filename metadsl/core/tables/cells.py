@@ -18,6 +18,8 @@ _MISSING = frozenset(
 # Among text these may be categories: a policy `none`, the low level `-`.
 _MISSING_AMONG_NUMBERS = frozenset(["none", "missing", "-", "--", "–", "—", ".", "?"])
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0¡¿]+[!?])")
+# Stands for a formula that a workbook holds without its value.
+UNCALCULATED = "#UNCALCULATED!"
 # The first characters of a formula (OWASP, "CSV Injection"), and of a comment.
 _ACTIVE = tuple("=+-@＝＋－＠#`")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")

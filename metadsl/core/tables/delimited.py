@@ -3,13 +3,11 @@
 import csv
 import re
 from array import array
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 from metadsl.core.diagnostics import SpecError, counted
-from metadsl.core.tables import cells
-from metadsl.core.tables.decoding import table_text
+from metadsl.core.tables import cells, exports
 from metadsl.core.tables.format import TableFormat
 from metadsl.core.tables.header import Row, starts_comment
 from metadsl.core.tables.layout import Layout, find_layout, lines_of, uncommented
@@ -19,25 +17,31 @@ from metadsl.core.tables.totals import refuse_totals
 _BLOCK_CELLS = 50_000
 
 
-def read_table(
-    path: Path, format: TableFormat | None = None, wanted: Collection[str] = ()
+def delimited_table(
+    text: str, name: str, format: TableFormat, wanted: Collection[str], *, from_sheet: bool = False
 ) -> Table:
-    """The table in a file. `wanted` names columns that help to find the header and delimiter."""
-    format = format or TableFormat()
-    text = table_text(path, format.encoding)
-    layout = find_layout(text, path.name, format, wanted)
-    _refuse_units(layout, path.name)
-    columns, rows = _read_columns(_data_rows(text, layout, path.name), layout.header)
+    """In a sheet no cell can slip sideways, so those beyond the header are only notes."""
+    layout = find_layout(text, name, format, wanted)
+    _refuse_units(layout, name)
+    columns, rows = _read_columns(_data_rows(text, layout, name, from_sheet), layout.header)
     if not rows:
-        raise SpecError(f"{path.name} has no data below the names in row {layout.header.number}")
-    refuse_totals(path.name, columns, rows)
+        raise SpecError(f"{name} has no data below the names in row {layout.header.number}")
+    across: list[str] = []
+    if turned := exports.arena_statistics(columns, rows):
+        columns, across = turned
+        rows = range(len(across))
+    else:
+        columns, rows = exports.without_jaamsim_summaries(columns, rows)
+        refuse_totals(name, columns, rows)
     return Table(
-        path.name,
+        name,
         [column for column in columns if column.name],
         rows,
-        header_row=layout.header.number,
+        header_row=None if across else layout.header.number,
         decimal=format.decimal,
         expect_point=layout.delimiter in ", " or layout.header.width == 1,
+        typed=from_sheet,
+        across=across,
     )
 
 
@@ -49,7 +53,7 @@ def _refuse_units(layout: Layout, name: str) -> None:
 
 def _read_columns(
     rows: Iterator[tuple[int, list[str]]], header: Row
-) -> tuple[list[Column], "array[int]"]:
+) -> tuple[list[Column], Sequence[int]]:
     width = header.width
     blocks: list[list[str]] = [[] for _ in range(width)]
     numbers = array("q")
@@ -66,7 +70,9 @@ def _read_columns(
     return [Column(name, index + 1, blocks[index]) for index, name in enumerate(names)], numbers
 
 
-def _data_rows(text: str, layout: Layout, name: str) -> Iterator[tuple[int, list[str]]]:
+def _data_rows(
+    text: str, layout: Layout, name: str, from_sheet: bool
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's number and its cells, as many as the header has."""
     header, delimiter = layout.header, layout.delimiter
     lines = islice(lines_of(_tight_quotes(text, delimiter)), layout.lines_above, None)
@@ -78,6 +84,8 @@ def _data_rows(text: str, layout: Layout, name: str) -> Iterator[tuple[int, list
         padded_width = len(uncommented(next(reader), delimiter))
         number += 1
         for number, row in enumerate(reader, header.number + 1):
+            if from_sheet:
+                row[:] = (row + [""] * width)[:width]
             lead = row[0].strip() if row else ""
             usual = lead and lead[0] not in "#`" and lead != first_name
             if not usual and _is_no_data(row, layout, numeric):

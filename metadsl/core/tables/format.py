@@ -57,6 +57,9 @@ class TableFormat(Block):
     decimal: str | None = setting(
         Reader(_DECIMAL, _decimal), "the decimal mark; found from the file if absent", None
     )
+    sheet: str | None = setting(
+        readers.TEXT, "the sheet of an xlsx workbook, if several hold something", None
+    )
     header_row: int | None = setting(
         readers.whole(1, limits.HEADER_ROW),
         "the row that names the columns, counting from 1; found from the file if absent",

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from metadsl.core.tables.cells import is_missing_number, is_spreadsheet_error, trimmed
+from metadsl.core.tables.cells import UNCALCULATED, is_missing_number, is_spreadsheet_error, trimmed
 
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -58,9 +58,16 @@ def doubtful_mark(cell: str) -> str | None:
     return match[1] if match else None
 
 
+def unmistakable(number: str, mark: str | None) -> str:
+    """A number that its file stores as one, written so that it cannot pass for thousands."""
+    return (f"{number}0" if _EITHER_WAY.fullmatch(number) else number).replace(".", mark or ".")
+
+
 def fault(cell: str) -> str | None:
     """Advice on a cell that is meant as a number but cannot be used as one."""
     text = _plain(cell)
+    if text == UNCALCULATED:
+        return "this formula has no saved value; open the workbook in a spreadsheet and save it"
     if is_spreadsheet_error(text):
         return "a formula failed in the spreadsheet; mend it, or leave the cell empty"
     if _INFINITY.fullmatch(text) or math.isinf(number_in(text, ".") or number_in(text, ",") or 0):

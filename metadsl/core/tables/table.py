@@ -1,20 +1,27 @@
 """Named columns of cells, read as numbers or as text only when they are asked for."""
 
+import copy
 import math
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metadsl.core.diagnostics import SpecError, listing, suggest
 from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import number_text
 from metadsl.core.tables import cells, notation
 from metadsl.core.tables.cells import shown
 
 # No text holds it: `core.files.decode` refuses such a file.
 CELL_BREAK = "\0"
+_DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d+:\d\d")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -27,11 +34,24 @@ class Column:
     blocks: Sequence[str]
 
     def __iter__(self) -> Iterator[str]:
-        for block in self.blocks:
-            yield from block.split(CELL_BREAK)
+        return chain.from_iterable(block.split(CELL_BREAK) for block in self.blocks)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether it comes from the spec and has no place in the file."""
+        return self.position < 0
+
+    def keeping(self, kept: Sequence[bool]) -> "Column":
+        marks = iter(kept)
+        groups = (list(compress(block.split(CELL_BREAK), marks)) for block in self.blocks)
+        return replace(self, blocks=[CELL_BREAK.join(group) for group in groups if group])
 
     def holds(self, character: str) -> bool:
         return any(character in block for block in self.blocks)
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        return Counter(self)
 
     @cached_property
     def starts_numeric(self) -> bool:
@@ -50,6 +70,8 @@ class Table:
 
     `rows` are the rows' numbers in the file. `decimal` is the decimal mark if the user gave it;
     `expect_point` says that this kind of file has decimal points unless it shows otherwise.
+    `typed` says that the file stores numbers as such, so they tell nothing of those given as text.
+    A table that lies on its side has `across`, the headings that `rows` then index.
     """
 
     def __init__(
@@ -58,9 +80,11 @@ class Table:
         columns: Sequence[Column],
         rows: Sequence[int],
         *,
-        header_row: int,
+        header_row: int | None,
         decimal: str | None,
         expect_point: bool,
+        typed: bool = False,
+        across: Sequence[str] = (),
     ) -> None:
         self.name = name
         self.columns = tuple(column.name for column in columns)
@@ -69,10 +93,32 @@ class Table:
         self._header_row = header_row
         self._decimal = decimal
         self._expect_point = expect_point
+        self._typed = typed
+        self._across = across
+        # Rows that are left out still show the file's decimal mark.
+        self._whole: Table | None = None
         self._numbers: dict[int, Floats] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def keeping(self, kept: NDArray[np.bool_]) -> "Table":
+        """Only the rows marked true, of which there must be one."""
+        part, marks = copy.copy(self), kept.tolist()
+        part._columns = [column.keeping(marks) for column in self._columns]
+        part._rows = list(compress(self._rows, marks))
+        part._whole = self._whole or self
+        part._numbers = {position: values[kept] for position, values in self._numbers.items()}
+        return part
+
+    def with_constant(self, name: str, value: float | str) -> "Table":
+        """One more column, with the same value in every row."""
+        wider = copy.copy(self)
+        text = cells.spreadsheet_text(value) if isinstance(value, str) else number_text(value)
+        column = Column(name, -len(self._columns), [CELL_BREAK.join([text] * len(self))])
+        wider._columns, wider.columns = [*self._columns, column], (*self.columns, name)
+        wider._numbers = dict(self._numbers)
+        return wider
 
     def has(self, column: str) -> bool:
         return bool(self._matches(column))
@@ -91,9 +137,15 @@ class Table:
         """Trimmed text, and "" where a cell is missing."""
         found = self._find(column)
         meaning = {
-            cell: "" if cells.is_missing(cell) else cells.cell_text(cell) for cell in {*found}
+            cell: "" if cells.is_missing(cell) else cells.cell_text(cell) for cell in found.counts
         }
-        texts = [meaning[cell] for cell in found]
+        if failed := {
+            cell for cell in meaning if meaning[cell] and cells.is_spreadsheet_error(cell)
+        }:
+            index, cell = next(pair for pair in enumerate(found) if pair[1] in failed)
+            message = f"{self._place(index, found)}: {shown(cell)} is not a value"
+            raise SpecError(message, hint=notation.fault(cell))
+        texts = list(map(meaning.__getitem__, found))
         self._refuse_two_spellings(texts, found)
         return texts
 
@@ -104,7 +156,7 @@ class Table:
             with suppress(SpecError):
                 self.numbers(column)
                 return True
-        return notation.mostly_numbers(found)
+        return notation.mostly_numbers(found.counts)
 
     def _matches(self, name: str) -> list[Column]:
         if name in self.columns:
@@ -114,10 +166,10 @@ class Table:
 
     def _find(self, name: str) -> Column:
         matches = self._matches(name)
-        header = f"{self.name}, row {self._header_row}"
+        header = f"{self.name}, row {self._header_row}" if self._header_row else self.name
         if not matches:
             hint = suggest(name, self.columns, "columns") or ""
-            if not hint.startswith("did you mean"):
+            if self._header_row and not hint.startswith("did you mean"):
                 hint += "; if those are not the names, set `header_row` or `delimiter`"
             raise SpecError(f"{header}: there is no column `{name}`", hint=hint)
         if len(matches) > 1:
@@ -127,10 +179,15 @@ class Table:
         return matches[0]
 
     def _place(self, row_index: int, column: Column) -> str:
+        if column.is_given:
+            return f"the scenario of {self.name}, `{column.name}`"
+        if self._across:
+            heading = self._across[self._rows[row_index]]
+            return f'{self.name}, row {column.position}, column "{heading}"'
         return f'{self.name}, row {self._rows[row_index]}, column "{column.name}"'
 
     def _read_numbers(self, column: Column) -> Floats:
-        mark = self._decimal or self._find_mark(column)
+        mark = "." if column.is_given else self._decimal or self._find_mark(column)
         values = np.concatenate([_plain_numbers(block, mark) for block in column.blocks])
         unread = np.flatnonzero(~np.isfinite(values)).tolist()
         texts = list(column) if unread else []
@@ -144,6 +201,11 @@ class Table:
 
     def _find_mark(self, column: Column) -> str:
         """The mark that the column shows, or else the rest of the file."""
+        if self._whole:
+            return self._whole._find_mark(self._whole._find(column.name))
+        if self._typed:
+            self._refuse_doubt(column, {".", ","})
+            return column.mark or "."
         if self._expect_point and not (self._commas_in_numbers or column.holds(",")):
             return "."
         marks = self._marks_in_numbers | ({column.mark} if column.mark else set())
@@ -159,7 +221,8 @@ class Table:
 
     @cached_property
     def _marks_in_numbers(self) -> set[str]:
-        return {column.mark for column in self._columns if column.starts_numeric and column.mark}
+        own = (column for column in self._columns if not column.is_given)
+        return {column.mark for column in own if column.starts_numeric and column.mark}
 
     def _refuse_doubt(self, column: Column, marks: set[str]) -> None:
         if not any(map(column.holds, marks)):
@@ -178,11 +241,13 @@ class Table:
         if not hint and notation.is_number(cell):
             message += f" with a decimal {_MARK_NAMES[mark]}"
             hint = "use one decimal mark throughout; the setting `decimal` says which"
-            if not self._decimal and column.mark:
+            if not (self._decimal or self._across) and column.mark == mark:
                 row, model = next(
                     pair for pair in enumerate(column) if notation.mark_shown(pair[1])
                 )
                 message += f", unlike {shown(model)} in row {self._rows[row]}"
+        elif not hint and _DATE_OR_TIME.match(cell):
+            hint = "this is a date or a time; write it as a plain number, such as minutes"
         elif not hint and index == 0 and not any(map(str.isdigit, cell)):
             hint = "if this row holds units, delete it: the data starts right below the names"
         return SpecError(message, hint=hint or "mend it, or leave it empty if the value is missing")

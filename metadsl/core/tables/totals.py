@@ -31,7 +31,9 @@ def _label_among_numbers(column: Column) -> int | None:
     """The row that says `Total` where the others have their run numbers."""
     before = 0
     for block in column.blocks if column.starts_numeric else ():
-        if found := _LABEL.search(f"{CELL_BREAK}{block}{CELL_BREAK}"):
+        # Most blocks hold only digits, and this is far quicker than the search.
+        has_words = block.encode().translate(None, b"\0 +-.,0123456789")
+        if found := has_words and _LABEL.search(f"{CELL_BREAK}{block}{CELL_BREAK}"):
             return before + block.count(CELL_BREAK, 0, found.start())
         before += block.count(CELL_BREAK) + 1
     return None
