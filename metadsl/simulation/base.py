@@ -87,6 +87,9 @@ class Simulator(ABC):
     def cancel(self) -> None:  # noqa: B027
         """Make the replications that other threads are running end soon."""
 
+    def close(self) -> None:  # noqa: B027
+        """Give back what was held from one replication to the next."""
+
     @abstractmethod
     def simulate(self, scenario: Scenario, replications: range) -> Floats:
         """A row for each replication and a column for each output. Raises `RunError`."""

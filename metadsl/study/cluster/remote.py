@@ -54,8 +54,10 @@ def hold(token: str, pickled: bytes) -> None:
 def release(token: str, cancel: bool) -> None:
     if held := _held.pop(token, None):
         held.released = True
-        if cancel and held.simulator is not None:
-            held.simulator.cancel()
+        if held.simulator is not None:
+            if cancel:
+                held.simulator.cancel()
+            held.simulator.close()
 
 
 def perform(token: str, call: bytes) -> bytes | None:
