@@ -7,6 +7,7 @@ from pathlib import Path
 from string import Template
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metadsl.cli.guessing import Guess, guess_roles, level_count, name_for
 from metadsl.core.diagnostics import Source, SpecError
@@ -106,15 +107,16 @@ def _terms(guess: Guess, names: Mapping[str, str], response: Floats) -> list[str
     if not columns:
         return []
     points = np.unique(np.column_stack(list(columns.values())), axis=0)
-    lines, squares = {}, {}
+    lines: dict[str, ArrayLike] = {}
+    squares: dict[str, ArrayLike] = {}
     for heading, values in zip(columns, points.T, strict=True):
         name = names[heading]
         if heading in guess.categorical:
             labels = list(enumerate(guess.categorical[heading]))[1:]
             lines |= {f"({name} == {Text(s)})": values == i for i, s in labels if "\n" not in s}
         elif level_count(values) > 1:
-            lines[name] = (values - values.mean()) / np.ptp(values)
-            squares |= {f"{name}^2": lines[name] ** 2} if level_count(values) > 3 else {}
+            lines[name] = centred = (values - values.mean()) / np.ptp(values)
+            squares |= {f"{name}^2": centred**2} if level_count(values) > 3 else {}
     terms, matrix = [], np.ones((len(points), 1))
     for term, column in (lines | squares).items():
         wider = np.column_stack([matrix, column])

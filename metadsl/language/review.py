@@ -3,12 +3,14 @@
 from metadsl.core import limits
 from metadsl.core.diagnostics import counted
 from metadsl.core.scope import Scope
+from metadsl.designs.base import Design
 from metadsl.language.outline import Outline
 from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.language.tactics import check_replication_rules
 from metadsl.simulation.base import Model
 from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
+from metadsl.simulation.tactics import Tactics
 
 
 def review(plan: Plan, outline: Outline, scope: Scope) -> None:
@@ -44,7 +46,8 @@ def _check_tactics_by_hand(plan: Plan, scope: Scope) -> None:
     if tactics.streams not in ("independent", "common"):
         message = f"runs that are made by hand cannot be `{tactics.streams}`"
         error(message, tactics.where("streams"), "use `independent` or `common`")
-    for block in (tactics, *plan.designs.values()):
+    blocks: list[Tactics | Design] = [tactics, *plan.designs.values()]
+    for block in blocks:
         if not isinstance(block.replications, int | None):
             message = "runs that are made by hand need a whole number of `replications`"
             error(message, block.where("replications"))

@@ -112,7 +112,7 @@ class Sample:
         """The standard error of each mean."""
         if isinstance(self.rows, PointTable):
             found = self.rows.responses[self.response]
-            return np.where(np.isfinite(found.sds), found.sds, np.nan) / np.sqrt(found.n.clip(1))
+            return np.where(np.isfinite(found.sds), found.sds / np.sqrt(found.n.clip(1)), np.nan)
         return np.array([standard_error(row, self.response) for row in self.rows], dtype=float)
 
     @cached_property
