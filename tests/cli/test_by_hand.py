@@ -113,6 +113,23 @@ def test_too_few_points_pass_nothing(command, start, run):
     assert not results()["passed"]
 
 
+def test_common_streams_pair_runs_by_their_numbers(command, start, run):
+    rows = start(SPEC.replace("replications = 2", "replications = 12; streams = common"))
+    assert len({row["seed"] for row in rows}) == 12
+    assert command("run", "s.meta").status == 0
+    rng = random.Random(1)
+    shift = {row["seed"]: rng.gauss(0, 1) for row in rows}
+    rows = [r | {"y": 3 * float(r["x"]) + shift[r["seed"]] + rng.gauss(0, 0.01)} for r in rows]
+    rng.shuffle(rows)
+    save(rows)
+    assert command("run", "s.meta").status == 0
+    # The shared noise cancels in the slope; unpaired, its standard error would be near 0.5.
+    slope = results()["fits"][0]["parameters"]["b"]
+    assert abs(slope["estimate"] - 3) < 4 * slope["se"] < 0.1
+    save([row | {"replication": ""} for row in rows])
+    assert "has no `replication`" in run().err
+
+
 def test_other_rows_are_kept_and_named(start, run):
     save(filled([*start(), {"x": 0.3, "replication": 1, "seed": 5}]))
     assert "no design asks for 1 run, first runs.csv, row 16" in run().err
