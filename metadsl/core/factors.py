@@ -10,15 +10,15 @@ import random
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from metadsl.core.diagnostics import SpecError, suggest
-from metadsl.core.evaluation import Floats
-from metadsl.core.expressions import number_text
+from metadsl.core.evaluation import Floats, evaluate
+from metadsl.core.expressions import from_data, number_text
 
 Point = tuple[float, ...]
 
@@ -132,6 +132,8 @@ class Region(msgspec.Struct, frozen=True, dict=True):
     """The factors of a study, in the order in which they were declared."""
 
     factors: tuple[Factor, ...] = ()
+    # Conditions that every point must meet, as `expressions.to_data` gives them.
+    constraints: tuple[Any, ...] = ()
 
     def __len__(self) -> int:
         return len(self.factors)
@@ -160,6 +162,13 @@ class Region(msgspec.Struct, frozen=True, dict=True):
     def columns(self, points: Floats) -> dict[str, Floats]:
         """A matrix with a row for each point, as the names that an expression reads."""
         return {name: points[:, index] for index, name in enumerate(self.names)}
+
+    def allows(self, points: Floats) -> NDArray[np.bool_]:
+        """For each row, whether it meets the constraints."""
+        allowed = np.ones(len(points), dtype=bool)
+        for constraint in self.constraints:
+            allowed &= evaluate(from_data(constraint), self.columns(points)) == 1
+        return allowed
 
     def shown(self, point: Point) -> dict[str, float | int | str]:
         return {f.name: f.shown(value) for f, value in zip(self.factors, point, strict=True)}

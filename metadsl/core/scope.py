@@ -13,6 +13,7 @@ from metadsl.core.factors import Region
 class Scope:
     folder: Path = Path()
     problems: Problems = field(default_factory=Problems)
+    seed: int = 0
     constants: dict[str, Expression] = field(default_factory=dict)
     region: Region = field(default_factory=Region)
     responses: tuple[str, ...] = ()

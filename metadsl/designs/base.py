@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from metadsl.core import limits
+from metadsl.core.details import Detail
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.factors import Point, Region
 from metadsl.core.observations import Runs
@@ -38,6 +40,14 @@ class Design(Block, ABC):
     @abstractmethod
     def fixed_points(self, region: Region) -> list[Point]:
         """The points that are known before anything is simulated."""
+
+    def linked(self, metamodels: Mapping[str, Metamodel], scope: Scope) -> Self:
+        """The design with what it needs of the metamodels, once those have been checked."""
+        return self
+
+    def details(self, region: Region, runs: Runs | None) -> dict[str, Detail]:
+        """Tables of the design's own, for the results; or for `plan`, which has no runs."""
+        return {}
 
     def most_points(self, region: Region, replications: int) -> int:
         return len(self.fixed_points(region))

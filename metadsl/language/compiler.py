@@ -93,15 +93,21 @@ def _plan(
     scope.region_complete = "factor" not in outline.faulty
 
     define_constants(constants, overrides, scope)
+    scope.seed = _seed(outline, seed, scope)
     model, checked_responses = _model(outline, factors, responses, from_data, scope)
     tactics = _single(Tactics, outline.one("simulate"), scope)
     if isinstance(model, Model) and tactics and "simulate" not in outline.faulty:
         model.check_tactics(tactics, scope)
     checked_designs = _kinded(designs, DESIGNS, "design", scope)
     checked_metamodels = _kinded(metamodels, METAMODELS, "metamodel", scope)
+    for name, design in (
+        checked_designs.items() if len(checked_metamodels) == len(metamodels) else ()
+    ):
+        with scope.problems.collecting(design.span):
+            checked_designs[name] = design.linked(checked_metamodels, scope)
     validations = read_validations(outline.all("validate"), scope)
     report = _single(ReportSettings, outline.one("report"), scope)
-    title, spec_seed = _title(outline.one("title"), source, scope), _seed(outline, seed, scope)
+    title = _title(outline.one("title"), source, scope)
     _check_presence(outline, from_data, source, scope)
     if scope.problems.error_count or not (model and tactics and report):
         raise SpecError()
@@ -111,7 +117,7 @@ def _plan(
         source=source,
         overrides=dict(overrides),
         title=title,
-        seed=spec_seed,
+        seed=scope.seed,
         region=scope.region,
         model=model,
         responses=checked_responses,

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import msgspec
 
 from metadsl.core import readers
+from metadsl.core.details import Detail
 from metadsl.core.diagnostics import RunError, SpecError, listing
 from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.expressions import Expression
@@ -16,6 +17,9 @@ from metadsl.core.scope import Scope
 from metadsl.core.settings import Block, setting
 from metadsl.metamodels.covariance import Linearisation
 from metadsl.metamodels.weights import Weights
+
+if TYPE_CHECKING:
+    from metadsl.metamodels.fit import Fit
 
 
 class FitError(RunError):
@@ -122,6 +126,17 @@ class Metamodel(Block, ABC):
     def points_needed(self, region: Region) -> int:
         """The fewest distinct points that can determine it."""
         return 1
+
+    def gradients(self, region: Region, points: Floats) -> tuple[tuple[str, ...], Floats] | None:
+        """The parameters' names, and a row of the mean's derivatives by them for each point.
+
+        It needs no data: designs are judged and optimised by it. None where there is no such thing.
+        """
+        return None
+
+    def details(self, fit: "Fit") -> dict[str, Detail]:
+        """Tables of the family's own, for the results. Made once for a fit, and not for refits."""
+        return {}
 
     @abstractmethod
     def solve(

@@ -130,6 +130,7 @@ def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignRes
         start=explored.start,
         replications=len(runs.values) * plan.tactics.unit_size - unmade,
         skipped=sum(sample.skipped for sample in explored.samples),
+        details=design.details(region, runs) if design else {},
         variance_saved=variance_saved(plan, explored.samples) if explored.samples else {},
         points=points,
     )

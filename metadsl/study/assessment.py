@@ -50,6 +50,7 @@ def assess(plan: Plan, name: str, design: str, runs: Mapping[str, Runs]) -> FitR
         tests=tests,
         requirements=requirements,
         comparisons={other: _compared(*mspe(found, seen)) for other, seen in others.items()},
+        details=metamodel.details(found),
         passed=all(verdict == "pass" for verdict in verdicts),
         warnings=list(found.warnings),
         predictions=finite_list(runs[design].spread_out(response, found.predictions)),

@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from metadsl.core.details import Detail
 from metadsl.core.factors import Factor
 from metadsl.metamodels.base import Estimate
 from metadsl.simulation.warmup import Warmup
@@ -94,6 +95,7 @@ class DesignResult(Struct, frozen=True, kw_only=True):
     start: int
     replications: int
     skipped: int = 0
+    details: dict[str, Detail] = field(default_factory=dict)
     variance_saved: dict[str, VarianceSaved] = field(default_factory=dict)
     points: Sequence[PointResult]
 
@@ -134,6 +136,7 @@ class FitResult(Struct, frozen=True, kw_only=True):
     tests: dict[str, Outcome]
     requirements: list[RequirementResult] = field(default_factory=list)
     comparisons: dict[str, Comparison] = field(default_factory=dict)
+    details: dict[str, Detail] = field(default_factory=dict)
     passed: bool
     warnings: list[str] = field(default_factory=list)
     predictions: list[float | None]
