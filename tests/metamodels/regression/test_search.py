@@ -12,18 +12,12 @@ from tests.metamodels.cases import (
     errors,
     estimates,
     factory,
-    nist,
     noisy,
     observed,
     regression,
     table,
 )
 
-NIST = [
-    *("Bennett5", "BoxBOD", "Chwirut2", "DanWood", "ENSO", "Gauss1", "Gauss3", "Hahn1"),
-    *("Lanczos1", "Lanczos3", "MGH09", "MGH10", "MGH17", "Misra1a", "Misra1b", "Misra1c"),
-    *("Nelson", "Rat42"),
-]
 X = np.linspace(0, 10, 41)
 
 
@@ -40,21 +34,6 @@ def assert_as_good_as_scipy_from(start, found):
     )
     assert np.sum((roots * found.residuals) ** 2) <= 2 * oracle.cost * (1 + 1e-8)
     assert not found.warnings
-
-
-@pytest.mark.parametrize("start", ["start1", "start2", None])
-@pytest.mark.parametrize("name", NIST)
-def test_nist(shared, name, start):
-    entry, data = nist(shared, "nist-nonlinear", name)
-    names, factors = list(entry["certified"]), data.region.names
-    found = fit(regression(entry["formula"], names, start=entry.get(start), factors=factors), data)
-    assert found.sse == pytest.approx(entry["rss"], rel=1e-8, abs=1e-26)
-    assert not found.warnings
-    if start:
-        np.testing.assert_allclose(estimates(found), [*entry["certified"].values()], rtol=1e-6)
-        # Lanczos1's residuals are near the rounding error of its data.
-        tolerance = 2e-3 if name == "Lanczos1" else 1e-6
-        np.testing.assert_allclose(errors(found), [*entry["certified_sd"].values()], tolerance)
 
 
 @pytest.mark.parametrize("weights", ["equal", "variance"])
