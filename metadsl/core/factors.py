@@ -18,11 +18,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.evaluation import Floats, evaluate
-from metadsl.core.expressions import from_data, number_text
+from metadsl.core.expressions import (
+    COMPARISONS,
+    Expression,
+    Name,
+    Operation,
+    from_data,
+    names_in,
+    number_text,
+)
 
 Point = tuple[float, ...]
 
 _MOST_PROBES = 64
+# Sides of a comparison that differ by this share are equal, so that 0.1 + 0.2 <= 0.3 holds.
+_ROUNDING = 1e-13
 
 
 class Factor(msgspec.Struct, frozen=True, omit_defaults=True, dict=True):
@@ -153,6 +163,10 @@ class Region(msgspec.Struct, frozen=True, dict=True):
     def _lowest(self) -> Point:
         return tuple(factor.low for factor in self.factors)
 
+    @cached_property
+    def conditions(self) -> tuple[Expression, ...]:
+        return tuple(map(from_data, self.constraints))
+
     def named(self, name: str) -> Factor | None:
         return self.factors[self._positions[name]] if name in self._positions else None
 
@@ -166,9 +180,14 @@ class Region(msgspec.Struct, frozen=True, dict=True):
     def allows(self, points: Floats) -> NDArray[np.bool_]:
         """For each row, whether it meets the constraints."""
         allowed = np.ones(len(points), dtype=bool)
-        for constraint in self.constraints:
-            allowed &= evaluate(from_data(constraint), self.columns(points)) == 1
+        for condition in self.conditions:
+            allowed &= _holds(condition, self.columns(points)) == 1
         return allowed
+
+    def broken(self, points: Floats) -> list[Expression]:
+        """The constraints that some row does not meet."""
+        columns = self.columns(points)
+        return [each for each in self.conditions if not np.all(_holds(each, columns) == 1)]
 
     def shown(self, point: Point) -> dict[str, float | int | str]:
         return {f.name: f.shown(value) for f, value in zip(self.factors, point, strict=True)}
@@ -185,7 +204,7 @@ class Region(msgspec.Struct, frozen=True, dict=True):
 
     def probes(self, varied: Collection[str]) -> list[Point]:
         """Where to look for trouble before a run: corners first, then some inner points."""
-        indices = self._indices(varied)
+        indices = self._indices(self._tied_to(varied))
         moving = [self.factors[index] for index in indices]
         steps = 8 if len(moving) == 1 else 2
         ends = [[*map(float, range(len(f.categories)))] or [f.low, f.high] for f in moving]
@@ -195,10 +214,58 @@ class Region(msgspec.Struct, frozen=True, dict=True):
             for index, value in zip(indices, values, strict=True):
                 point[index] = value
             points.append(tuple(point))
-        return points
+        return self._drawn_inside(points) if self.constraints else points
+
+    def _tied_to(self, names: Collection[str]) -> set[str]:
+        """With the factors that a constraint makes them depend on."""
+        tied, groups = set(names), [names_in(condition) for condition in self.conditions]
+        for _ in groups:
+            tied.update(*[group for group in groups if group & tied])
+        return tied
+
+    @cached_property
+    def _inner_point(self) -> Point | None:
+        """One that meets the constraints, if a short search finds any."""
+        chooser = random.Random(0)
+        levels = [[f.from_unit(step / 20) for step in range(21)] for f in self.factors]
+        tried = [tuple(values[step] for values in levels) for step in (10, 5, 15, 1, 19, 0, 20)]
+        tried += [tuple(map(chooser.choice, levels)) for _ in range(16 * _MOST_PROBES)]
+        return next(itertools.compress(tried, self.allows(np.array(tried))), None)
+
+    def _drawn_inside(self, points: list[Point]) -> list[Point]:
+        """Each excluded point gives way to one near the boundary, where trouble is likeliest."""
+        allowed, inner = self.allows(np.array(points)), self._inner_point
+        kept = list(itertools.compress(points, allowed))
+        if inner is None and not kept:
+            return points
+        moved = (self._towards(inner or kept[0], p) for p in itertools.compress(points, ~allowed))
+        return list(dict.fromkeys([*kept, *moved]))
+
+    def _towards(self, inside: Point, outside: Point) -> Point:
+        for _ in range(6):
+            middle = tuple(
+                near if near == far else f.from_unit(float(f.to_unit([near, far]).mean()))
+                for f, near, far in zip(self.factors, inside, outside, strict=True)
+            )
+            allowed = self.allows(np.array([middle]))[0]
+            inside, outside = (middle, outside) if allowed else (inside, middle)
+        return inside
 
     def _indices(self, names: Collection[str]) -> list[int]:
         return sorted(self._positions[name] for name in set(names) if name in self._positions)
+
+
+def _holds(condition: Expression, columns: dict[str, Floats]) -> Floats:
+    """`evaluate`, but rounding error does not decide a comparison."""
+    if not isinstance(condition, Operation):
+        return np.asarray(evaluate(condition, columns))
+    if condition.operator in COMPARISONS:
+        left, right = (evaluate(side, columns) for side in condition.operands)
+        values = [np.where(np.isclose(left, right, rtol=_ROUNDING, atol=0), right, left), right]
+    else:
+        values = [_holds(operand, columns) for operand in condition.operands]
+    named = {f"#{index}": value for index, value in enumerate(values)}
+    return np.asarray(evaluate(condition.with_children([Name(name) for name in named]), named))
 
 
 def _combinations(levels: list[list[float]]) -> list[Point]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from metadsl.core import limits
 from metadsl.core.details import Detail
@@ -31,6 +31,10 @@ class Context:
 
 @dataclass(frozen=True, kw_only=True)
 class Design(Block, ABC):
+    # Whether its points take a search to find. `check` then never asks for them, so such a design
+    # gives `most_points` without them, and keeps to the constraints by itself.
+    costly: ClassVar[bool] = False
+
     replications: Replications | None = setting(
         REPLICATIONS,
         "replications at each point, if not `simulate`'s",

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metadsl.core.evaluation import Floats, Integers
-from metadsl.core.factors import Factor
+from metadsl.core.factors import Factor, Region
 from metadsl.core.observations import Runs
 
 # The size of each interval from its width and its rise, both scaled to [0, 1].
@@ -27,6 +27,8 @@ RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
 _TIE_DIGITS = 10
 # In standard errors: chance seldom gives so much, even among a hundred intervals.
 _CLEAR_RISE = 4.5
+# Where an interval may be cut, from its middle outwards.
+_SHARES = sorted((step / 32 for step in range(1, 32)), key=lambda share: abs(share - 0.5))
 
 
 def next_value(rule: str, runs: Runs, response: str, narrowest: float) -> float | None:
@@ -42,9 +44,21 @@ def next_value(rule: str, runs: Runs, response: str, narrowest: float) -> float 
         size = RULES[rule](width, np.where(np.isnan(rise), width, rise))
     ranked = np.lexsort((-width.round(_TIE_DIGITS), -size.round(_TIE_DIGITS)))
     for index in ranked[can_halve[ranked]]:
-        middle = factor.from_unit(float(factor.to_unit(values[index : index + 2]).mean()))
-        if values[index] < middle < values[index + 1]:
+        middle = _middle(runs.region, values[index : index + 2], narrowest)
+        if middle is not None:
             return middle
+    return None
+
+
+def _middle(region: Region, ends: Floats, narrowest: float) -> float | None:
+    """Halfway; or where the constraints forbid that, the nearest value that they allow."""
+    factor = region.factors[0]
+    low, high = factor.to_unit(ends).tolist()
+    for share in _SHARES if region.constraints else _SHARES[:1]:
+        value = factor.from_unit((1 - share) * low + share * high)
+        crowded = share != _SHARES[0] and min(share, 1 - share) * (high - low) < narrowest
+        if ends[0] < value < ends[1] and not crowded and region.allows(np.array([[value]]))[0]:
+            return value
     return None
 
 

@@ -6,10 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from metadsl.core import limits, readers
+from metadsl.core.details import Detail
 from metadsl.core.diagnostics import SpecError, listing
 from metadsl.core.expressions import Expression, ListValue, MapValue
 from metadsl.core.factors import Factor, Point, Region
+from metadsl.core.observations import Runs
 from metadsl.core.scope import Scope
 from metadsl.core.settings import Reader, setting
 from metadsl.designs.base import Design, check_point_count, known_region
@@ -61,6 +65,9 @@ class Grid(Design):
             message = f"`grid` needs a number of levels for {listing(open_ended)}"
             raise SpecError(message, self.where("levels"), hint)
         check_point_count(math.prod(map(self._count, region)))
+        if region.constraints and not self.fixed_points(region):
+            hint = "add levels, or loosen a constraint"
+            raise SpecError("no point of this grid meets the constraints", self.span, hint)
         for factor in region:
             asked, count = self._asked(factor), len(self._values(factor))
             if isinstance(asked, int) and count < asked and not factor.categories:
@@ -69,7 +76,19 @@ class Grid(Design):
         return self
 
     def fixed_points(self, region: Region) -> list[Point]:
-        return list(itertools.product(*map(self._values, region)))
+        points = list(itertools.product(*map(self._values, region)))
+        if not region.constraints:
+            return points
+        return list(itertools.compress(points, region.allows(np.array(points, dtype=float))))
+
+    def details(self, region: Region, runs: Runs | None) -> dict[str, Detail]:
+        if not region.constraints:
+            return {}
+        total = math.prod(len(self._values(factor)) for factor in region)
+        kept = len(self.fixed_points(region))
+        title = "Points of the grid that the constraints leave out."
+        keys = ("combinations", "left_out", "kept")
+        return {"left_out": Detail.of(title, keys, [(total, total - kept, kept)])}
 
     def _asked(self, factor: Factor) -> Levels | None:
         asked = self.levels.get(factor.name) if isinstance(self.levels, Mapping) else self.levels

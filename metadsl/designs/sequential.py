@@ -50,6 +50,10 @@ class Sequential(Design):
     metamodel: str | None = setting(readers.METAMODEL, "the fit that `target` judges", None)
     response: str | None = setting(readers.RESPONSE, "the response that the rule follows", None)
 
+    @property
+    def costly(self) -> bool:  # type: ignore[override]
+        return self.start.costly
+
     def checked(self, scope: Scope) -> Self:
         region = known_region(scope)
         if len(region) != 1 or region.factors[0].categories:
@@ -59,13 +63,14 @@ class Sequential(Design):
         if self.start.replications:
             hint = "set it on the sequential design itself"
             raise SpecError("a start has no `replications`", self.start.where("replications"), hint)
-        start = len(set(self.start.fixed_points(region)))
+        start = self._start_sizes(region)[1]
         if start < 2:
             raise SpecError("the start needs at least two distinct points", self.where("start"))
         if self.max_points and self.max_points < start:
             message = f"the start alone has {counted(start, 'point')}"
             raise SpecError(message, self.where("max_points"), "raise `max_points`")
-        self._warn_of_narrow_start(scope)
+        if not (self.costly or region.constraints):
+            self._warn_of_narrow_start(scope)
         metamodel = self.metamodel
         if self.target and not metamodel:
             metamodel = _only(scope.metamodels, "metamodel", "`target` judges", self)
@@ -75,7 +80,7 @@ class Sequential(Design):
         return replace(self, metamodel=metamodel, response=response)
 
     def check_replications(self, replications: int, scope: Scope) -> None:
-        needed = len(self.fixed_points(scope.region)) * replications
+        needed = self._start_sizes(scope.region)[0] * replications
         if self.budget and self.budget < needed:
             message = f"the start alone needs {counted(needed, 'replication')}"
             scope.problems.error(message, self.where("budget"), "raise `budget`")
@@ -84,8 +89,8 @@ class Sequential(Design):
         return self.start.fixed_points(region)
 
     def most_points(self, region: Region, replications: int) -> int:
-        fixed = self.fixed_points(region)
-        most = self._point_limit() + len(fixed) - len(set(fixed))
+        listed, distinct = self._start_sizes(region)
+        most = self._point_limit() + listed - distinct
         return min(most, self.budget // replications) if self.budget else most
 
     def explore(self, context: Context) -> Exploration:
@@ -98,6 +103,14 @@ class Sequential(Design):
                 return "exhausted"
             runs = yield [(value,)]
         return reason
+
+    def _start_sizes(self, region: Region) -> tuple[int, int]:
+        """How many points the start lists, and how many of them are distinct."""
+        if self.costly:
+            count = self.start.most_points(region, 1)
+            return count, count
+        fixed = self.fixed_points(region)
+        return len(fixed), len(set(fixed))
 
     def _warn_of_narrow_start(self, scope: Scope) -> None:
         factor, values = scope.region.factors[0], [x for (x,) in self.fixed_points(scope.region)]

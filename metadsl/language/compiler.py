@@ -18,6 +18,7 @@ from metadsl.designs import DESIGNS
 from metadsl.designs.base import Design
 from metadsl.designs.points import Corners
 from metadsl.language.constants import define_constants
+from metadsl.language.constraints import define_constraints
 from metadsl.language.factors import define_factors
 from metadsl.language.models import SIMULATED_MODELS
 from metadsl.language.outline import Outline, outline_of
@@ -144,6 +145,7 @@ def _model(
         block = Sheet if by_hand else DataFile
         data = _single(block, declaration, scope, wanted=_likely_columns(factors, responses))
         columns = define_factors(factors, data, True, scope)
+        define_constraints(outline.all("constraint"), scope)
         checked = read_responses(responses, data, scope)
         with scope.problems.collecting(declaration.span if declaration else None):
             if data and not scope.problems.error_count:
@@ -151,6 +153,7 @@ def _model(
                 return kind.of(data, columns, checked, scope), checked
         return None, checked
     define_factors(factors, None, "model" in outline.faulty, scope)
+    define_constraints(outline.all("constraint"), scope)
     read = None
     with scope.problems.collecting():
         if declaration:

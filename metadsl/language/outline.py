@@ -21,6 +21,7 @@ STATEMENTS = {
     "seed": Shape("seed 2008", named=False, once=True),
     "const": Shape("const name = value", ("subject", "value")),
     "factor": Shape("factor name in low..high { settings }", may=("domain", "body")),
+    "constraint": Shape("constraint x + y <= 10", named=False),
     "model": Shape("model kind { ... }", may=_BODY, once=True),
     "response": Shape("response name = expression { settings }", ("subject", "value"), _BODY),
     "simulate": Shape("simulate { settings }", (), _BODY, once=True),
@@ -88,6 +89,8 @@ def _well_shaped(statement: Statement, outline: Outline) -> Declaration:
     if keyword.name not in STATEMENTS:
         hint = suggest(keyword.name, STATEMENTS, "statements") or ""
         raise SpecError(f"unknown statement `{keyword}`", keyword.span, hint)
+    if keyword.name == "constraint" and statement.value is not None:
+        raise SpecError("`=` does not compare", statement.span, "write `==`, `<=` or `>=`")
     STATEMENTS[keyword.name].check(statement)
     first = outline.one(keyword.name)
     if first and first.span and STATEMENTS[keyword.name].once:

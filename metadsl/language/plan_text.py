@@ -33,6 +33,8 @@ def _factors(plan: Plan) -> Iterator[str]:
     for factor in plan.region:
         notes = [factor.type, *["log scale"] * (factor.scale == "log"), factor.label, factor.unit]
         yield f"{factor.name} in {factor.domain}  ({'; '.join(filter(None, notes))})"
+    for condition in plan.region.conditions:
+        yield f"constraint {condition}"
 
 
 def _tactics(plan: Plan) -> Iterator[str]:

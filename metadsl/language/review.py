@@ -4,6 +4,7 @@ from metadsl.core import limits
 from metadsl.core.diagnostics import counted
 from metadsl.core.scope import Scope
 from metadsl.designs.base import Design
+from metadsl.language.constraints import check_constraints
 from metadsl.language.outline import Outline
 from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.language.tactics import check_replication_rules
@@ -15,6 +16,7 @@ from metadsl.simulation.tactics import Tactics
 
 def review(plan: Plan, outline: Outline, scope: Scope) -> None:
     _check_sizes(plan, scope)
+    check_constraints(plan, outline.all("constraint"), scope)
     if isinstance(plan.model, HandModel):
         _check_tactics_by_hand(plan, scope)
     elif isinstance(plan.model, Model):
@@ -83,5 +85,5 @@ def _distinct_points(plan: Plan, name: str) -> int:
     if isinstance(plan.model, DataModel):
         return plan.model.point_count
     design = plan.designs[name]
-    fixed = design.fixed_points(plan.region)
+    fixed = [] if design.costly else design.fixed_points(plan.region)
     return design.most_points(plan.region, plan.replications(name)) - len(fixed) + len(set(fixed))

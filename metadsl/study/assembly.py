@@ -59,6 +59,7 @@ def assemble(plan: Plan, explored: Mapping[str, Explored], by_hand: Replay | Non
         warnings=warnings,
         model=ModelInfo(kind=plan.model.kind, simulate=plan.tactics.settings_text()),
         factors=plan.region.factors,
+        constraints=list(map(str, plan.region.conditions)),
         responses={
             response.name: ResponseInfo(
                 expression=str(response.expression),

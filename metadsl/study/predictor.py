@@ -62,6 +62,8 @@ class Predictor:
                     f"`{factor.name}` is outside {factor.domain} at {counted(outside, 'point')}; "
                     "the metamodel was not fitted there"
                 )
+        for condition in self.region.broken(points):
+            yield f"the constraint `{condition}` is not met; the metamodel was not fitted there"
         if undefined := int(np.sum(~np.isfinite(found.value))):
             yield f"the metamodel has no value at {counted(undefined, 'point')}"
         if not self.fit.passed:

@@ -171,6 +171,7 @@ class Results(Struct, frozen=True, kw_only=True):
     warnings: list[str]
     model: ModelInfo
     factors: tuple[Factor, ...]
+    constraints: list[str] = field(default_factory=list)
     responses: dict[str, ResponseInfo]
     designs: dict[str, DesignResult]
     fits: list[FitResult]
