@@ -1,5 +1,6 @@
 """A design that chooses each point from the runs so far."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,7 +16,7 @@ from metadsl.designs import ONE_SHOT_DESIGNS
 from metadsl.designs.base import Context, Design, Exploration, known_region
 from metadsl.designs.bisection import RULES, next_value
 from metadsl.designs.points import Corners
-from metadsl.metamodels.base import FitError
+from metadsl.metamodels.base import FitError, Metamodel
 from metadsl.metamodels.conditions import FIT_CONDITION
 from metadsl.metamodels.fit import fit
 from metadsl.metamodels.statistics import statistics
@@ -78,6 +79,9 @@ class Sequential(Design):
         if not response and not metamodel and scope.responses:
             response = _only(scope.responses, "response", "the rule follows", self)
         return replace(self, metamodel=metamodel, response=response)
+
+    def linked(self, metamodels: Mapping[str, Metamodel], scope: Scope) -> Self:
+        return replace(self, start=self.start.linked(metamodels, scope))
 
     def check_replications(self, replications: int, scope: Scope) -> None:
         needed = self._start_sizes(scope.region)[0] * replications

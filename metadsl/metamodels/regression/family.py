@@ -95,6 +95,21 @@ class Regression(Metamodel):
     def points_needed(self, region: Region) -> int:
         return len(self.names)
 
+    @property
+    def is_linear(self) -> bool:
+        return len(linear_parameters(self.formula.right, self.names)) == len(self.names)
+
+    def gradients(self, region: Region, points: Floats) -> tuple[tuple[str, ...], Floats] | None:
+        """At `start`, where a linear parameter that has no value counts as 1."""
+        start = {str(name): value for name, value in (self.start or {}).items()}
+        # Of `a * b` either can be the linear one, so those without a value get the first choice.
+        unknown = [name for name in self.names if name not in start]
+        if linear_parameters(self.formula.right, unknown) != unknown:
+            return None
+        values = np.array([[start.get(name, 1.0) for name in self.names]])
+        curve, varied = Curve(self.formula.right, self.names, region), np.ones(values.size, bool)
+        return self.names, curve.with_slopes(values, points, varied)[1][0].T
+
     def solve(
         self, observations: Observations, weights: Weights, near: Fitted | None = None
     ) -> Solution:

@@ -1,0 +1,92 @@
+"""Scrambled Sobol points, and the search among them for points that the constraints allow.
+
+SciPy gives the plain sequence, which Joe and Kuo's direction numbers fix. The scrambling is
+Owen's: each binary digit is flipped or not by a hash of the digits before it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metadsl.core.diagnostics import SpecError, counted
+from metadsl.core.evaluation import Floats
+from metadsl.core.factors import Point, Region
+from metadsl.designs.shares import (
+    Chance,
+    Words,
+    as_points,
+    combination_count,
+    level_shares,
+    points_at,
+    words_at,
+)
+from metadsl.simulation.streams import name_key
+
+# The first 2^20 points differ within their first 20 digits, and no more are drawn.
+_DIGITS = 20
+_MOST_VALUES = 2**24
+_DRAWS_PER_COMBINATION = 16
+_FIRST_BATCH = 64
+
+
+def allowed_shares(region: Region, seed: int) -> Iterator[Floats]:
+    """Batches of the sequence without what the constraints forbid, until the search gives up."""
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(len(region), scramble=False)
+    states = [name_key(f"design;{seed};sobol;{column}") for column in range(len(region))]
+    drawn = 0
+    while drawn < 2**_DIGITS and drawn * len(region) < _MOST_VALUES:
+        digits = (sequence.random(drawn or _FIRST_BATCH) * 2**_DIGITS).astype(np.uint64)
+        drawn += len(digits)
+        shares = np.column_stack([_scrambled(*p) for p in zip(digits.T, states, strict=True)])
+        yield shares[region.allows(points_at(region, shares))]
+
+
+def distinct_shares(region: Region, seed: int, count: int, first: Floats | None = None) -> Floats:
+    """Shares of `count` different allowed points: those of `first`, then the sequence's."""
+    found: dict[Point, Floats] = {}
+    for batch in _supply(region, seed, first):
+        for point, shares in zip(as_points(points_at(region, batch)), batch, strict=True):
+            found.setdefault(point, shares)
+            if len(found) == count:
+                return np.array(list(found.values()))
+    raise too_few(region, len(found), count)
+
+
+def too_few(region: Region, found: int, wanted: int) -> SpecError:
+    where = "that meet the constraints" if region.constraints else "in the factors' ranges"
+    hint = (
+        "ask for fewer, or narrow the ranges to what the constraints allow; "
+        "for an equality, compute one factor from the others"
+    )
+    message = f"a search found {counted(found, 'distinct point')} {where}, and needs {wanted:,}"
+    return SpecError(message, hint=hint if region.constraints else "ask for fewer")
+
+
+def _supply(region: Region, seed: int, first: Floats | None) -> Iterator[Floats]:
+    if first is not None:
+        yield first
+    combinations, drawn = combination_count(region), 0
+    if combinations is None or combinations * len(region) > _MOST_VALUES:
+        yield from allowed_shares(region, seed)
+        return
+    for batch in allowed_shares(region, seed):
+        yield batch
+        drawn = 2 * drawn or _FIRST_BATCH
+        if drawn > _DRAWS_PER_COMBINATION * combinations:
+            break
+    # The sequence would be slow to come upon the last few.
+    axes = np.meshgrid(*map(level_shares, region), indexing="ij")
+    every = np.column_stack([axis.ravel() for axis in axes])
+    every = every[Chance(seed, "combinations").order(len(every))]
+    yield every[region.allows(points_at(region, every))]
+
+
+def _scrambled(digits: Words, state: int) -> Floats:
+    # The leading one tells prefixes of different lengths apart.
+    marked, flips = digits | np.uint64(2**_DIGITS), np.zeros_like(digits)
+    for place in range(_DIGITS):
+        flip = words_at(state, marked >> np.uint64(place + 1)) >> np.uint64(63)
+        flips |= flip << np.uint64(place)
+    return np.asarray(((digits ^ flips) + 0.5) * 2.0**-_DIGITS)
