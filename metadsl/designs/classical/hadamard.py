@@ -30,7 +30,7 @@ def _any_hadamard(order: int) -> Floats:
         return np.asarray(np.kron(_DOUBLING, _any_hadamard(order // 2)), dtype=float)
     if order == 92:
         return _williamson()
-    # Paley's second construction: up to 100, half of each order left is 1 above a prime or a square.
+    # Paley's second construction: each order left is 2(q + 1), with q a prime or its square.
     half = order // 2
     diagonal = np.kron(np.eye(half), [[1, -1], [-1, -1]])
     return np.asarray(np.kron(_conference(half - 1, 1), _DOUBLING) + diagonal)

@@ -1,5 +1,6 @@
 """Taguchi's inner and outer arrays, for robust design."""
 
+import math
 from collections import ChainMap
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
@@ -15,7 +16,7 @@ from metadsl.designs.base import Design, check_point_count, known_region
 from metadsl.designs.classical.arrays import ARRAYS
 from metadsl.designs.classical.fractional import Fractional
 
-_PART: Reader[Design] = readers.choice(ChainMap(cast(Any, ONE_SHOT_DESIGNS), ARRAYS))
+_PART: Reader[Design] = readers.choice(ChainMap(cast(Any, ONE_SHOT_DESIGNS), dict(ARRAYS)))
 # Read in `checked`, since which factors a part holds depends on `combined`.
 _LATER = Reader(f"an array ({', '.join(ARRAYS)}) or a design", lambda v, _: v, _PART.choices)
 
@@ -27,7 +28,7 @@ class Taguchi(Design):
     kind = "taguchi"
 
     inner: Design | Expression | None = setting(
-        _LATER, "for the control factors; the smallest array that holds them if left out", None
+        _LATER, "for the control factors; the smallest array or factorial if left out", None
     )
     outer: Design | Expression | None = setting(_LATER, "the same for the noise factors", None)
     combined: bool = setting(
@@ -49,7 +50,7 @@ class Taguchi(Design):
             return replace(self, inner=self._part("inner", scope))
         inner = self._part("inner", replace(scope, region=control))
         outer = self._part("outer", replace(scope, region=noise))
-        check_point_count(len(inner.fixed_points(control)) * len(outer.fixed_points(noise)))
+        check_point_count(inner.most_points(control, 1) * outer.most_points(noise, 1))
         return replace(self, inner=inner, outer=outer)
 
     def fixed_points(self, region: Region) -> list[Point]:
@@ -76,7 +77,9 @@ class Taguchi(Design):
     def _smallest_array(self, name: str, region: Region) -> Name:
         for kind, array in ARRAYS.items():
             if array.columns_for(region):
-                return Name(kind, span=self.span)
+                # With so few factors the array would only repeat the full factorial.
+                repeats = math.prod(len(f.categories) or 2 for f in region) < array.rows
+                return Name("factorial" if repeats else kind, span=self.span)
         hint = f"give a design, such as `{name} = factorial`"
         raise SpecError(f"no orthogonal array holds the {name} factors", self.span, hint)
 
