@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from metadsl.core.details import Detail
 from metadsl.core.diagnostics import counted
 from metadsl.core.settings import value_text
+from metadsl.designs.base import IMPORTANT
 from metadsl.report import numbers
 from metadsl.study.results import WAITING, DesignResult, FitResult, Results
 
@@ -19,11 +21,26 @@ def summary(results: Results) -> str:
         )
         stop = "" if design.stopped == "complete" else f"; stopped: {design.stopped}"
         lines.append(f"design {name}: {size}{stop}")
-        if not results.fits:
+        if IMPORTANT in design.details:
+            lines += _important(design.details[IMPORTANT])
+        elif not results.fits:
             lines += _points(design)
     for fit in results.fits:
         lines += ["", *_fit(fit)]
     return "\n".join([*lines, "", _verdict(results)])
+
+
+def _important(detail: Detail) -> Iterator[str]:
+    yield f"  {detail.title}"
+    for row in detail.rows[: 2 * _ROWS_SHOWN]:
+        effect, se, low, high = (
+            value if isinstance(value := row[key], float) else None
+            for key in ("effect", "se", "low", "high")
+        )
+        interval = f" ({numbers.estimate(low, se)} to {numbers.estimate(high, se)})" if se else ""
+        yield f"  {row['factor']}: {numbers.estimate(effect, se)}{interval}, {row['verdict']}"
+    if len(detail.rows) > 2 * _ROWS_SHOWN:
+        yield f"  and {len(detail.rows) - 2 * _ROWS_SHOWN:,} more"
 
 
 def _points(design: DesignResult) -> Iterator[str]:

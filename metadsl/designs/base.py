@@ -1,7 +1,7 @@
 """The seam between a design and the study: a design asks for points, and never simulates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -19,6 +19,9 @@ from metadsl.simulation.replication_rules import REPLICATIONS, Replications
 # stopped. A point that is asked for again gets further replications.
 Exploration = Generator[list[Point], Runs, str]
 
+# Among the details of a design that screens: the table that summaries lead with.
+IMPORTANT = "important_factors"
+
 
 @dataclass(frozen=True)
 class Context:
@@ -34,6 +37,8 @@ class Design(Block, ABC):
     # Whether its points take a search to find. `check` then never asks for them, so such a design
     # gives `most_points` without them, and keeps to the constraints by itself.
     costly: ClassVar[bool] = False
+    # Whether it tests the factors by itself, rather than giving points to fit on.
+    screens: ClassVar[bool] = False
 
     replications: Replications | None = setting(
         REPLICATIONS,
@@ -52,6 +57,10 @@ class Design(Block, ABC):
     def details(self, region: Region, runs: Runs | None) -> dict[str, Detail]:
         """Tables of the design's own, for the results; or for `plan`, which has no runs."""
         return {}
+
+    def warnings(self, runs: Runs) -> Iterable[str]:
+        """What its runs say against its own assumptions."""
+        return ()
 
     def most_points(self, region: Region, replications: int) -> int:
         return len(self.fixed_points(region))

@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from metadsl.core.details import Cell, Detail
 from metadsl.core.diagnostics import counted
 from metadsl.core.settings import Block
+from metadsl.designs.properties import properties
 from metadsl.language.plan import Plan, Validation
 from metadsl.simulation.data import DataModel
 from metadsl.simulation.replication_rules import StoppingRule
@@ -11,6 +15,7 @@ from metadsl.simulation.tactics import ByVariance
 from metadsl.simulation.warmup import WarmupRule
 
 _POINTS_SHOWN = 20
+_ROWS_SHOWN = 15
 
 
 def plan_text(plan: Plan) -> str:
@@ -45,6 +50,7 @@ def _tactics(plan: Plan) -> Iterator[str]:
 def _designs(plan: Plan) -> Iterator[str]:
     if isinstance(plan.model, DataModel):
         yield f"data: {counted(plan.model.point_count, 'point')}; nothing is simulated"
+        yield from _details(properties(plan.region, plan.model.runs.points))
         return
     for name, design in plan.designs.items():
         each, fixed = plan.replications(name), design.fixed_points(plan.region)
@@ -62,6 +68,28 @@ def _designs(plan: Plan) -> Iterator[str]:
             yield f"  and {len(fixed) - _POINTS_SHOWN:,} more; `metadsl design` lists them"
         if most > len(fixed):
             yield f"  then by {_settings(design, 'start')}"
+        yield from _details(design.details(plan.region, None))
+        if most == len(fixed) and not design.screens:
+            yield from _details(properties(plan.region, np.array(list(dict.fromkeys(fixed)))))
+
+
+def _details(details: dict[str, Detail]) -> Iterator[str]:
+    for detail in details.values():
+        yield f"  {detail.title}"
+        rows = [[_cell(value) for value in row.values()] for row in detail.rows[:_ROWS_SHOWN]]
+        if rows:
+            rows.insert(0, [key.replace("_", " ") for key in detail.rows[0]])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            yield f"    {'  '.join(map(str.ljust, row, widths))}".rstrip()
+        if len(detail.rows) > _ROWS_SHOWN:
+            yield "    and more, which the report lists"
+
+
+def _cell(value: Cell) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def _pilots(plan: Plan) -> Iterator[str]:

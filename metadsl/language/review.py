@@ -1,16 +1,15 @@
 """What can only be judged once the whole plan stands."""
 
 from metadsl.core import limits
-from metadsl.core.diagnostics import counted
 from metadsl.core.scope import Scope
 from metadsl.designs.base import Design
 from metadsl.language.constraints import check_constraints
+from metadsl.language.estimability import check_estimability
 from metadsl.language.outline import Outline
-from metadsl.language.plan import DATA_DESIGN, Plan
+from metadsl.language.plan import Plan
 from metadsl.language.tactics import check_replication_rules
 from metadsl.simulation.base import Model
 from metadsl.simulation.by_hand import HandModel
-from metadsl.simulation.data import DataModel
 from metadsl.simulation.tactics import Tactics
 
 
@@ -22,7 +21,8 @@ def review(plan: Plan, outline: Outline, scope: Scope) -> None:
     elif isinstance(plan.model, Model):
         check_replication_rules(plan, plan.model, scope)
         _warn_of_unused_factors(plan, outline, scope)
-    _warn_of_too_few_points(plan, scope)
+        _warn_of_unreplicated_screening(plan, plan.model, scope)
+    check_estimability(plan, scope)
     for declaration in outline.all("const"):
         if declaration.name.name not in scope.used:
             scope.problems.warn(f"`{declaration.name}` is never used", declaration.name.span)
@@ -65,25 +65,9 @@ def _warn_of_unused_factors(plan: Plan, outline: Outline, scope: Scope) -> None:
             scope.problems.warn(message, declaration.name.span, hint)
 
 
-def _warn_of_too_few_points(plan: Plan, scope: Scope) -> None:
-    for name, metamodel in plan.metamodels.items():
-        needed = metamodel.points_needed(plan.region)
-        for design in plan.designs_for(name):
-            if design == DATA_DESIGN and isinstance(plan.model, HandModel):
-                continue
-            points = _distinct_points(plan, design)
-            if points < needed:
-                message = (
-                    f"`{name}` has {counted(needed, 'parameter')}, "
-                    f"but `{design}` has only {counted(points, 'point')}"
-                )
-                hint = "more parameters than points cannot be estimated: add points"
-                scope.problems.warn(message, metamodel.span, hint)
-
-
-def _distinct_points(plan: Plan, name: str) -> int:
-    if isinstance(plan.model, DataModel):
-        return plan.model.point_count
-    design = plan.designs[name]
-    fixed = [] if design.costly else design.fixed_points(plan.region)
-    return design.most_points(plan.region, plan.replications(name)) - len(fixed) + len(set(fixed))
+def _warn_of_unreplicated_screening(plan: Plan, model: Model, scope: Scope) -> None:
+    for name, design in plan.designs.items():
+        single = plan.replications(name) <= plan.tactics.unit_size
+        if design.screens and single and not model.deterministic:
+            message = f"with one observation a point, `{name}` takes any noise for an effect"
+            scope.problems.warn(message, design.span, "raise `replications` if the model is random")

@@ -93,6 +93,14 @@ class Omissions(NamedTuple):
     means: Floats
 
 
+class LeftOut(NamedTuple):
+    """For each point, what a fit to the other points predicts there; NaN where none can."""
+
+    predictions: Floats
+    # Of the prediction about the true mean, like `Prediction.se` squared: no noise of the point's.
+    variances: Floats
+
+
 @dataclass(frozen=True, kw_only=True)
 class Metamodel(Block, ABC):
     fitted_type: ClassVar[type[Fitted]]
@@ -127,6 +135,11 @@ class Metamodel(Block, ABC):
         """The fewest distinct points that can determine it."""
         return 1
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether `gradients`, if it has any, are the same for all values of the parameters."""
+        return True
+
     def gradients(self, region: Region, points: Floats) -> tuple[tuple[str, ...], Floats] | None:
         """The parameters' names, and a row of the mean's derivatives by them for each point.
 
@@ -143,6 +156,15 @@ class Metamodel(Block, ABC):
         self, observations: Observations, weights: Weights, near: Fitted | None = None
     ) -> Solution:
         """Fit, or raise `FitError`. `near` is a fit to similar data, to start from."""
+
+    def left_out(self, fit: "Fit") -> LeftOut | None:
+        """Left-out predictions in closed form, for `cross_validation`, as kriging has them.
+
+        Without them it uses the solution's `linearisation` and `predict_omitted`. Without that it
+        refits by `solve(..., near)` and reads `predict(...).se`; past 300 points it does so only
+        where the leverage is high, and takes the rest from the leverages.
+        """
+        return None
 
     def predict_omitted(
         self, observations: Observations, weights: Weights, fitted: Fitted, omissions: Omissions

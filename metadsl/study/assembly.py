@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from metadsl.core.diagnostics import counted, listing
 from metadsl.core.expressions import to_data
 from metadsl.core.observations import Runs
+from metadsl.designs.properties import properties
 from metadsl.language.plan import DATA_DESIGN, Plan
 from metadsl.metamodels.base import FitError
 from metadsl.simulation.base import Model
@@ -124,6 +125,9 @@ def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignRes
                 map(tuple, runs.points.tolist()), table, explored.samples
             )
         ]
+    details = design.details(region, runs) if design else {}
+    if not (design and design.screens):
+        details = details | properties(region, runs.points)
     return DesignResult(
         kind=design.kind if design else plan.model.kind,
         settings=design.settings_text() if design else {},
@@ -131,7 +135,7 @@ def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignRes
         start=explored.start,
         replications=len(runs.values) * plan.tactics.unit_size - unmade,
         skipped=sum(sample.skipped for sample in explored.samples),
-        details=design.details(region, runs) if design else {},
+        details=details,
         variance_saved=variance_saved(plan, explored.samples) if explored.samples else {},
         points=points,
     )
@@ -189,6 +193,8 @@ def _design_warnings(
             f"the load on {listing(stations)} is 1 or more at {counted(len(overloaded), 'point')} "
             f"of `{name}`; results there depend on the run length"
         )
+    if design := plan.designs.get(name):
+        yield from (f"`{name}`: {text}" for text in design.warnings(explored.runs))
     yield from sampling_warnings(plan, name, explored.samples)
     if "target" in result.settings and explored.stopped not in ("target", WAITING):
         yield f"`{name}` stopped without meeting its target, {result.settings['target']}"

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from metadsl.core.factors import Region
+from metadsl.designs.base import IMPORTANT
 from metadsl.report import numbers
 from metadsl.report.document import (
     Block,
@@ -14,10 +17,13 @@ from metadsl.report.document import (
     Section,
     Table,
     line,
+    listed,
     message,
+    paragraph,
 )
 from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
 from metadsl.report.reading import FitView, Observation, Quantity, by_metamodel, overloads
+from metadsl.report.sections import details
 from metadsl.report.sections.equations import parameter_symbols
 from metadsl.report.sections.fit_figures import MOST_PANELS
 from metadsl.report.sections.metamodels import statistic_digits
@@ -41,11 +47,29 @@ _COUNTED = {
 def sections(results: Results) -> Iterator[Section]:
     if not results.factors or not results.designs:
         return
-    blocks: list[Block] = [_overview(results), *_placement(results)]
+    blocks: list[Block] = [_overview(results)]
+    if results.constraints:
+        conditions = listed(map(Code, results.constraints))
+        blocks.append(paragraph("The region is constrained by ", conditions, "."))
+    blocks += _placement(results)
+    for name, design in results.designs.items():
+        blocks += _tables(results, name, [key for key in design.details if key != IMPORTANT])
     for name, fits in by_metamodel(results).items():
         if len(fits) > 1 or fits[0].comparisons:
             blocks.append(_side_by_side(results, name, fits))
     yield Section("Designs" if len(results.designs) > 1 else "Design", blocks)
+
+
+def important_factors(results: Results) -> Iterator[Block]:
+    for name, design in results.designs.items():
+        if IMPORTANT in design.details:
+            yield from _tables(results, name, [IMPORTANT])
+
+
+def _tables(results: Results, name: str, keys: list[str]) -> Iterator[Block]:
+    prefix = f"`{name}`: " * (len(results.designs) > 1)
+    found = (results.designs[name].details[key] for key in keys)
+    return details.tables(replace(detail, title=prefix + detail.title) for detail in found)
 
 
 def _overview(results: Results) -> Table:
@@ -78,7 +102,8 @@ def _kind(design: DesignResult) -> Inline:
 
 
 def _placement(results: Results) -> Iterator[Figure]:
-    region, designs = Region(results.factors), results.designs
+    region = Region(results.factors)
+    designs = {name: d for name, d in results.designs.items() if IMPORTANT not in d.details}
     added = [len(design.points) - design.start for design in designs.values()]
     if len(region) == len(designs) == 1 and not any(added):
         return

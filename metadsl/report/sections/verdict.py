@@ -27,6 +27,7 @@ from metadsl.report.document import (
     sentence,
 )
 from metadsl.report.reading import Quantity, Sample, by_metamodel, place
+from metadsl.report.sections.designs import important_factors
 from metadsl.report.sections.outcomes import Check, checks
 from metadsl.study.results import WAITING, FitResult, Results
 
@@ -43,7 +44,7 @@ _ERRORS = {
 
 def sections(results: Results) -> Iterator[Section]:
     metamodels = by_metamodel(results)
-    blocks: list[Block] = [_banner(results)]
+    blocks: list[Block] = [_banner(results), *important_factors(results)]
     blocks += _listing("Required, and not met", _unmet(results, required=True))
     blocks += _listing("Could not be fitted", _failed_fits(results))
     for name, fits in metamodels.items():
@@ -73,6 +74,8 @@ def _banner(results: Results) -> Banner:
         said.append(line("Of the tests that are only reported, ", reported, " failed."))
     if not results.passed:
         return Banner("Not passed", joined(said, " "), "bad")
+    if not said and any(important_factors(results)):
+        return Banner("Completed", "The factors were screened.", "neutral")
     if not said:
         text = "The spec declares no metamodel, so the points are reported and nothing is tested."
         return Banner("Completed", text, "neutral")

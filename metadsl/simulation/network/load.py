@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from metadsl.core.diagnostics import SpecError
 from metadsl.core.expressions import Number, names_in
 from metadsl.core.factors import Point, Region
@@ -61,6 +63,8 @@ def heaviest_loads(network: Network, region: Region) -> dict[str, tuple[float, s
 
     worst: dict[str, tuple[float, str]] = {}
     for point, loads in found.items():
+        if not region.allows(np.array([point]))[0]:
+            continue
         for name, load in loads.items():
             if load >= _FULL and load > worst.get(name, (0.0,))[0]:
                 worst[name] = load, region.at(point, used)

@@ -1,0 +1,135 @@
+"""Whether each design can estimate the metamodels that are fitted on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metadsl.core.diagnostics import counted, listing
+from metadsl.core.evaluation import Floats
+from metadsl.core.factors import Region
+from metadsl.core.scope import Scope
+from metadsl.language.plan import DATA_DESIGN, Plan
+from metadsl.metamodels.base import Metamodel
+from metadsl.simulation.by_hand import HandModel
+from metadsl.simulation.data import DataModel
+
+# Larger problems are left to the fit, so that `check` stays quick.
+_MOST_TERMS = 500
+_MOST_CELLS = 2_000_000
+_SAMPLE = 2_000
+_MOST_NAMED = 4
+# Shares of a term that the earlier terms leave unexplained. It is aliased if only rounding error
+# is left on the design, while over the whole region much more is: else it is just ill-conditioned.
+_ROUNDING = 1e-12
+_DISTINCT = 1e-7
+
+
+def check_estimability(plan: Plan, scope: Scope) -> None:
+    for name in plan.metamodels:
+        for design in plan.designs_for(name):
+            if design != DATA_DESIGN or not isinstance(plan.model, HandModel):
+                _check(plan, name, design, scope)
+
+
+def _check(plan: Plan, name: str, design: str, scope: Scope) -> None:
+    metamodel, region = plan.metamodels[name], plan.region
+    needed, (count, points) = metamodel.points_needed(region), _distinct_points(plan, design)
+    aliases = []
+    if metamodel.is_linear and points is not None and needed <= _MOST_TERMS:
+        aliases = _aliases(metamodel, region, points)
+    shortfall = (
+        f"`{name}` has {counted(needed, 'parameter')}, "
+        f"but `{design}` has only {counted(count, 'point')}"
+    )
+    if aliases:
+        more = [f"and {len(aliases) - _MOST_NAMED:,} more"] * (len(aliases) > _MOST_NAMED)
+        message = f"`{design}` cannot estimate `{name}`: {'; '.join(aliases[:_MOST_NAMED] + more)}"
+        hint = "leave those terms out, or add points that tell them apart"
+        scope.problems.error(message, metamodel.span, f"{shortfall}; " * (count < needed) + hint)
+    elif count < needed:
+        report = scope.problems.error if _has_terms(metamodel, region) else scope.problems.warn
+        hint = "more parameters than points cannot be estimated: add points"
+        report(shortfall, metamodel.span, hint)
+
+
+def _has_terms(metamodel: Metamodel, region: Region) -> bool:
+    return metamodel.is_linear and _columns(metamodel, region, _scattered(region, 1)) is not None
+
+
+def _distinct_points(plan: Plan, name: str) -> tuple[int, Floats | None]:
+    """How many there can be, and the points themselves if all are known."""
+    if isinstance(plan.model, DataModel):
+        return plan.model.point_count, plan.model.runs.points
+    design = plan.designs[name]
+    most = design.most_points(plan.region, plan.replications(name))
+    if design.costly:
+        return most, None
+    fixed = design.fixed_points(plan.region)
+    distinct = np.array(list(dict.fromkeys(fixed)), dtype=float)
+    return most - len(fixed) + len(distinct), distinct if most == len(fixed) else None
+
+
+def _aliases(metamodel: Metamodel, region: Region, points: Floats) -> list[str]:
+    needed = metamodel.points_needed(region)
+    # What a part of the points can estimate, all of them can.
+    sample = points[:: max(len(points) // _SAMPLE, 1)]
+    for rows in (sample, points):
+        found = _columns(metamodel, region, rows) if len(rows) * needed <= _MOST_CELLS else None
+        if found is None or not np.isfinite(found[1]).all():
+            return []
+        names, columns = found
+        if len(rows) >= len(names) and _unexplained(columns).min(initial=1) > _DISTINCT:
+            return []
+    everywhere = _columns(metamodel, region, _scattered(region, 4 * len(names) + 50))
+    assert everywhere is not None
+    reference = np.vstack([columns, everywhere[1][np.isfinite(everywhere[1]).all(axis=1)]])
+    distinct = np.flatnonzero(_unexplained(reference) > _DISTINCT)
+    return [
+        f"`{names[term]}` is aliased with {listing([names[each] for each in others])}"
+        if others
+        else f"`{names[term]}` has no effect at any point"
+        for term, others in _dependent(columns)
+        if term in distinct
+    ]
+
+
+def _columns(
+    metamodel: Metamodel, region: Region, points: Floats
+) -> tuple[tuple[str, ...], Floats] | None:
+    with np.errstate(all="ignore"):
+        return metamodel.gradients(region, points)
+
+
+def _scattered(region: Region, count: int) -> Floats:
+    shares = np.random.default_rng(0).random((count, len(region))).tolist()
+    return np.array([[f.from_unit(s) for f, s in zip(region, row, strict=True)] for row in shares])
+
+
+def _normalised(columns: Floats) -> Floats:
+    largest = np.abs(columns).max(axis=0)
+    scaled = columns / np.where(largest > 0, largest, 1)
+    return np.asarray(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1))
+
+
+def _unexplained(columns: Floats) -> Floats:
+    return np.asarray(np.abs(np.diag(np.linalg.qr(_normalised(columns), mode="r"))))
+
+
+def _dependent(columns: Floats) -> Iterator[tuple[int, list[int]]]:
+    """Each column that is a combination of earlier ones, with those. By Gram-Schmidt, twice."""
+    # The triangle has the same dependencies in fewer rows.
+    reduced = np.asarray(np.linalg.qr(_normalised(columns), mode="r"))
+    basis = np.zeros((len(reduced), len(reduced)))
+    inverse = np.zeros_like(basis)
+    kept: list[int] = []
+    for index, column in enumerate(reduced.T):
+        rest = column - basis.T @ (basis @ column)
+        rest -= basis.T @ (basis @ rest)
+        weights = inverse @ (basis @ column)
+        if (size := np.linalg.norm(rest)) <= _ROUNDING:
+            involved = np.abs(weights) > _DISTINCT * np.abs(weights).max()
+            yield index, [kept[each] for each in np.flatnonzero(involved)]
+            continue
+        weights[len(kept)] = -1
+        basis[len(kept)], inverse[:, len(kept)] = rest / size, -weights / size
+        kept.append(index)
