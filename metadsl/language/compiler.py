@@ -106,7 +106,7 @@ def _plan(
     ):
         with scope.problems.collecting(design.span):
             checked_designs[name] = design.linked(checked_metamodels, scope)
-    validations = read_validations(outline.all("validate"), scope)
+    validations = read_validations(outline.all("validate"), checked_metamodels, scope)
     report = _single(ReportSettings, outline.one("report"), scope)
     title = _title(outline.one("title"), source, scope)
     _check_presence(outline, from_data, source, scope)

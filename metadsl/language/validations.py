@@ -1,6 +1,6 @@
 """`validate` statements."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from metadsl.core import readers
@@ -10,6 +10,7 @@ from metadsl.core.scope import Scope
 from metadsl.language.plan import PlannedTest, Validation
 from metadsl.language.shapes import Shape, bind_body, kind_named
 from metadsl.language.syntax import Broken, Declaration, Statement, head_span
+from metadsl.metamodels.base import Metamodel
 from metadsl.metamodels.conditions import FIT_CONDITION
 from metadsl.metamodels.statistics import STATISTICS
 from metadsl.validation import TESTS
@@ -26,7 +27,9 @@ class _Collected:
     requirements: list[Requirement] = field(default_factory=list)
 
 
-def read_validations(declarations: Iterable[Declaration], scope: Scope) -> dict[str, Validation]:
+def read_validations(
+    declarations: Iterable[Declaration], metamodels: Mapping[str, Metamodel], scope: Scope
+) -> dict[str, Validation]:
     """By metamodel. Several blocks for one metamodel add up."""
     collected: dict[str, _Collected] = {}
     for declaration in declarations:
@@ -36,6 +39,10 @@ def read_validations(declarations: Iterable[Declaration], scope: Scope) -> dict[
         for statement in declaration.statements:
             with scope.problems.collecting(head_span(statement)):
                 _read(statement, into, scope)
+    for name, found in collected.items():
+        for planned in found.tests.values() if name in metamodels else ():
+            with scope.problems.collecting(planned.test.span):
+                planned.test.check_designs(metamodels[name].design or scope.designs)
     return {
         name: Validation(tuple(found.tests.values()), tuple(found.requirements))
         for name, found in collected.items()

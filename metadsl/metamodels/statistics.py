@@ -50,7 +50,7 @@ def r2(fit: Fit, observations: Observations | None = None) -> float | None:
 
 def mspe(fit: Fit, other: Observations) -> tuple[int, float | None, float | None]:
     """At the points of `other` that the fit has not seen: their number, the MSPE and the RMSE."""
-    fresh = ~_shared(other.points, fit.observations.points)
+    fresh = ~shared_points(other.points, fit.observations.points)
     if not fresh.any():
         return 0, None, None
     variances = usable_variances(other)
@@ -60,7 +60,7 @@ def mspe(fit: Fit, other: Observations) -> tuple[int, float | None, float | None
         return len(squares), _finite(scaled), _finite(math.sqrt(squares.mean()))
 
 
-def _shared(points: Floats, others: Floats) -> NDArray[np.bool_]:
+def shared_points(points: Floats, others: Floats) -> NDArray[np.bool_]:
     if not points.size:
         return np.ones(len(points), dtype=bool)
     both = np.vstack([points, others]) + 0.0

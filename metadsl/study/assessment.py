@@ -33,6 +33,7 @@ def assess(plan: Plan, name: str, design: str, runs: Mapping[str, Runs]) -> FitR
             planned.test.apply(evidence), required=planned.required
         )
         for planned in validation.tests
+        if planned.test.applies_to(design)
     }
     requirements = [_judged(requirement, values) for requirement in validation.requirements]
     verdicts = [outcome.verdict for outcome in tests.values() if outcome.required]

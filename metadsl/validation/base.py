@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -54,6 +54,13 @@ class Test(Block, ABC):
     descriptive: ClassVar[bool] = False
     # Whether each point's count, mean and variance are all that it reads.
     suits_summaries: ClassVar[bool] = False
+
+    def applies_to(self, design: str) -> bool:
+        """Whether the fit on this design is put to the test."""
+        return True
+
+    def check_designs(self, designs: Sequence[str]) -> None:
+        """Raise `SpecError` if it makes no sense for a metamodel fitted on these designs."""
 
     def apply(self, evidence: Evidence) -> Outcome:
         """The outcome, which holds only finite numbers."""

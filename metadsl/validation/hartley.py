@@ -5,12 +5,8 @@ from dataclasses import dataclass
 from metadsl.core import readers
 from metadsl.core.settings import setting
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
+from metadsl.validation.equal_variances import SHARED_STREAMS
 from metadsl.validation.noise import left_out, place, with_own_variances
-
-_SHARED = (
-    " Shared random numbers make the sample variances move together, so a rejection stands but "
-    "a real difference is more easily missed."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +38,7 @@ class Hartley(Test):
         else:
             reason = f"The greatest variance is {times} times the least, which may be chance."
         if groups.numbers is not None:
-            reason += _SHARED
+            reason += SHARED_STREAMS
         balanced = len(distribution.groups) == 1
         return Outcome(
             statistic=ratio,

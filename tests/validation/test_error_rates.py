@@ -37,3 +37,23 @@ def test_lack_of_fit_holds_its_level_and_finds_a_wrong_curve(case):
 def test_hartley_holds_its_level_and_finds_unequal_variances(case):
     assert rate("hartley", case, TRIALS) == pytest.approx(ALPHA, abs=MARGIN)
     assert rate("hartley", replace(case, noise="rising"), 20) >= 0.8
+
+
+@pytest.mark.parametrize("kind", ["cross_validation", "holdout"])
+def test_prediction_tests_stay_within_their_level_and_find_a_wrong_curve(kind):
+    case = Case(12, (5,), "rising", "variance")
+    assert rate(kind, case, TRIALS) <= ALPHA + MARGIN
+    assert rate(kind, replace(case, wave=12), 20) >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("kind", "case", "change"),
+    [
+        ("levene", Case(30, (4,)), {"noise": "peaked"}),
+        ("squared_ranks", Case(30, (4,)), {"noise": "rising"}),
+        ("normality", Case(15, (8,), "rising"), {"skewed": True}),
+    ],
+)
+def test_noise_tests_hold_their_level_at_few_replications(kind, case, change):
+    assert rate(kind, case, TRIALS) == pytest.approx(ALPHA, abs=MARGIN)
+    assert rate(kind, replace(case, **change), 20) >= 0.8

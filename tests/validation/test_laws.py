@@ -11,7 +11,7 @@ from metadsl.core.settings import settings_of
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.regression import Regression
 from metadsl.validation import TESTS
-from metadsl.validation.base import Outcome
+from metadsl.validation.base import Evidence, Outcome
 from tests.validation.samples import X, line, outcome, sample, shared_line, shared_sample
 
 every_test = pytest.mark.parametrize("kind", TESTS)
@@ -29,6 +29,10 @@ every_testable_sharing = pytest.mark.parametrize(
 
 
 def quick(kind, fit):
+    if kind == "holdout":
+        seen = fit.observations
+        other = replace(seen, points=seen.points + 0.01 * (np.ptp(seen.points) or 1))
+        return TESTS[kind](design="other").apply(Evidence(fit, 0, {"other": other}))
     return outcome(kind, fit, **{"samples": 15} if "samples" in settings_of(TESTS[kind]) else {})
 
 
@@ -79,6 +83,10 @@ def test_an_outcome_is_plain_json_and_has_a_verdict_unless_descriptive(kind, wei
 )
 def test_degenerate_data_is_untestable(kind, weights, groups, cause):
     found = quick(kind, line(groups, weights))
+    reads_residuals = kind in ("normality", "influence") and cause == "more than one replication"
+    if reads_residuals or (kind == "normality" and len(groups) == 1):
+        assert found.statistic > 0
+        return
     assert (found.verdict, found.statistic) == ("untestable", None)
     assert found.reason and cause in found.reason
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metadsl.core.evaluation import Floats
 from metadsl.report import numbers
 from metadsl.report.figures.canvas import FIT, MUTED, Panel
 from metadsl.report.figures.curves import draw_means, means_extent
@@ -30,12 +31,14 @@ def residual_panel(fit: FitView) -> Panel:
     return panel
 
 
-def agreement_panel(fit: FitView) -> Panel:
-    """The means against their predictions."""
+def agreement_panel(fit: FitView, left_out: Floats | None = None) -> Panel:
+    """The means against their predictions, or against those made without them."""
     sample, predictions = fit.sample, np.array(fit.result.predictions, dtype=float)
+    predictions = predictions if left_out is None else left_out
+    across = "predicted" if left_out is None else "left-out prediction"
     title, unit = sample.quantity.title, sample.quantity.in_unit
     both = predictions, means_extent(sample)
-    x, y = (number_scale(f"{title}, {word}", unit, *both) for word in ("predicted", "observed"))
+    x, y = (number_scale(f"{title}, {word}", unit, *both) for word in (across, "observed"))
     panel = Panel("agreement", f"Observed against predicted {title}.", x, y)
     panel.line([x.low, x.high], [x.low, x.high], FIT, 1)
     draw_means(panel, sample, predictions)

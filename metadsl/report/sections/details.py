@@ -17,7 +17,16 @@ from metadsl.report.document import (
 )
 
 _MOST_ROWS = 120
-_HEADINGS = {"se": "Standard error", "df": "Degrees of freedom", "p_value": "p-value", "r2": "R²"}
+_HEADINGS = {
+    "cooks_d": "Cook's D",
+    "dffits": "DFFITS",
+    "dfbetas": "DFBETAS",
+    "t": "t",
+    "se": "Standard error",
+    "df": "Degrees of freedom",
+    "p_value": "p-value",
+    "r2": "R²",
+}
 
 
 def tables(details: Iterable[Detail]) -> Iterator[Block]:

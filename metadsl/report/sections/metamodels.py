@@ -18,7 +18,7 @@ from metadsl.report.document import (
     paragraph,
 )
 from metadsl.report.reading import FitView, by_metamodel
-from metadsl.report.sections import details, equations, fit_figures, outcomes
+from metadsl.report.sections import details, diagnostics, equations, fit_figures, outcomes
 from metadsl.study.results import FitResult, Results
 
 _MEANINGS = {"exact_rmse": "the root mean square error against the exact mean", **STATISTICS}
@@ -56,6 +56,7 @@ def _fit(view: FitView) -> Iterator[Block]:
         yield _parameters(view)
     yield from fit_figures.figures(view)
     yield from outcomes.tests_table(fit)
+    yield from diagnostics.blocks(view)
     yield from details.tables(fit.details.values())
     yield Section(
         "Statistics and details", [_statistics(fit), *outcomes.details(view)], folded=True

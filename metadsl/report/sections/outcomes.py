@@ -100,6 +100,12 @@ def _test_rows(name: str, test: Outcome) -> Iterator[list[Inline]]:
         "p_value": test.p_value,
     }
     yield [Code(name), _verdict(test.verdict, test.required), *_figures(own, test.alpha)]
+    if textbook := test.details.get("textbook"):
+        yield [
+            line(Code(name), ", textbook law"),
+            "for comparison",
+            *_figures(textbook, test.alpha),
+        ]
     if classical := test.details.get("classical"):
         yield [
             line(Code(name), ", classical F"),

@@ -1,0 +1,30 @@
+"""What a fit's tests found point by point: cross-validation's scatter plot, and their tables."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from metadsl.core.details import Detail
+from metadsl.report.document import Block, Code, Figure, line
+from metadsl.report.figures.residuals import agreement_panel
+from metadsl.report.reading import FitView
+from metadsl.report.sections import details
+from metadsl.report.sections.fit_figures import means_key
+
+
+def blocks(view: FitView) -> Iterator[Block]:
+    for name, test in view.result.tests.items():
+        if name == "cross_validation" and "predictions" in test.details:
+            yield _scatter(view, test.details["predictions"])
+        if "table" in test.details:
+            yield from details.tables([msgspec.convert(test.details["table"], Detail)])
+
+
+def _scatter(view: FitView, predictions: list[float | None]) -> Figure:
+    fit, means = view.result, view.sample.means
+    placed = np.full(len(means), np.nan)
+    placed[~np.isnan(means)] = np.array(predictions, dtype=float)
+    caption = line("Cross-validation of ", Code(fit.metamodel), " on ", Code(fit.design))
+    caption = line(caption, ": each mean against its prediction by a fit without that point. ")
+    return Figure(line(caption, means_key(view.sample)), [agreement_panel(view, placed)])

@@ -1,0 +1,91 @@
+"""What Levene's and Conover's tests share: a verdict that holds its level at few replications.
+
+Distances from a point's own centre are not independent, so the textbook laws of both statistics
+can be far out. Their law for normal noise depends on the counts alone, and can be simulated.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from metadsl.core.factors import Region
+from metadsl.core.observations import Observations
+from metadsl.validation.base import Outcome, Untestable
+from metadsl.validation.noise import left_out, require_noise
+
+Statistic = Callable[[Observations], float]
+# The textbook's statistic, df, critical value and p-value at a level.
+Law = Callable[[float], dict[str, Any]]
+
+SHARED_STREAMS = (
+    " Shared random numbers make the sample variances move together, so a rejection stands but "
+    "a real difference is more easily missed."
+)
+# The textbook law stands where its false alarms at the 5% level are between these.
+_TOLERATED = (0.015, 0.085)
+# Its bias, in standard deviations of the statistic, is of the order of √n / r.
+_NEGLIGIBLE_BIAS = 0.1
+_MOST_DRAWS, _FEWEST_DRAWS, _VALUES_DRAWN, _MOST_VALUES = 1000, 100, 2_000_000, 200_000
+
+
+def comparable(observations: Observations) -> Observations:
+    """The points that have several replications."""
+    require_noise(observations)
+    groups = observations.keeping((observations.counts > 1)[observations.owners])
+    if len(groups) < 2:
+        raise Untestable("Only one point has several replications, and a comparison needs two.")
+    if groups.counts.max() < 3:
+        raise Untestable("Two replications are equally far from their centre; this needs three.")
+    return groups
+
+
+def judged_variances(
+    everything: Observations, compute: Statistic, law: Law, alpha: float, method: str, **extra: Any
+) -> Outcome:
+    from scipy.special import ndtr, ndtri
+
+    groups, found = comparable(everything), law(alpha)
+    if np.sqrt(len(groups)) * np.mean(1 / groups.counts) > _NEGLIGIBLE_BIAS:
+        centre, spread = _simulated(compute, tuple(np.sort(groups.counts).tolist()))
+        alarms = ndtr((centre - np.cbrt(law(0.05)["critical"])) / spread)
+        if not _TOLERATED[0] <= alarms <= _TOLERATED[1]:
+            extra["textbook"], method = found, f"{method}, with a simulated law"
+            found = {
+                "statistic": found["statistic"],
+                "df": [],
+                "critical": float(centre - spread * ndtri(alpha)) ** 3,
+                "p_value": float(ndtr((centre - np.cbrt(found["statistic"])) / spread)),
+            }
+    rejected = found["p_value"] < alpha
+    reason = f"The variances differ by {'more' if rejected else 'no more'} than chance explains."
+    return Outcome(
+        statistic=found["statistic"],
+        df=tuple(found["df"]),
+        critical=found["critical"],
+        p_value=found["p_value"],
+        alpha=alpha,
+        verdict="fail" if rejected else "pass",
+        reason=reason
+        + SHARED_STREAMS * (groups.numbers is not None)
+        + left_out(everything, groups),
+        method=method,
+        details=extra,
+    )
+
+
+@lru_cache(maxsize=32)
+def _simulated(compute: Statistic, counts: tuple[int, ...]) -> tuple[float, float]:
+    """The mean and spread of its cube root, which is near normal (Wilson and Hilferty, 1931)."""
+    total, generator = sum(counts), np.random.default_rng(0)
+    if total > _MOST_VALUES:
+        raise Untestable(
+            "With so few replications for the number of points its law must be simulated, "
+            f"which is done for at most {_MOST_VALUES:,} replications in all."
+        )
+    blank = Observations(Region(), np.empty((len(counts), 0)), np.array(counts), np.zeros(total))
+    draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, _VALUES_DRAWN // total))
+    samples = (blank.with_values(generator.normal(size=total)) for _ in range(draws))
+    roots = np.cbrt([compute(sample) for sample in samples])
+    return float(roots.mean()), float(roots.std())

@@ -1,0 +1,89 @@
+"""A test of a metamodel at the points of a design that it was not fitted on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from metadsl.core import readers
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.observations import Observations
+from metadsl.core.settings import setting
+from metadsl.metamodels.fit import Fit
+from metadsl.metamodels.pairing import positions
+from metadsl.metamodels.statistics import shared_points
+from metadsl.metamodels.weights import usable_variances
+from metadsl.validation.base import Evidence, Outcome, Test, Untestable
+from metadsl.validation.left_out import Errors, without_correlations
+from metadsl.validation.misfit import reweighted
+from metadsl.validation.prediction_errors import judged_errors
+
+_MOST_REFITS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holdout(Test):
+    """Tests whether the metamodel predicts another design's means within their noise."""
+
+    kind = "holdout"
+    suits_summaries = True
+
+    design: str = setting(readers.DESIGN, "the design whose points are to be predicted")
+    alpha: float = setting(readers.PROBABILITY, "the significance level, over all points", 0.05)
+
+    def applies_to(self, design: str) -> bool:
+        return design != self.design
+
+    def check_designs(self, designs: Sequence[str]) -> None:
+        if not any(map(self.applies_to, designs)):
+            message = f"`{self.design}` is the only design that this metamodel is fitted on"
+            hint = "hold out another design, or use `cross_validation`"
+            raise SpecError(message, self.where("design"), hint)
+
+    def examine(self, evidence: Evidence) -> Outcome:
+        fit, other = evidence.fit, evidence.other_designs.get(self.design)
+        if other is None or not len(other):
+            raise Untestable(f"The design `{self.design}` has no value of this response.")
+        shared = shared_points(other.points, fit.observations.points)
+        if shared.all():
+            raise Untestable(f"Every point of `{self.design}` was also used in the fit.")
+        fresh = other.keeping(~shared[other.owners])
+        paired = fresh.numbers is not None and fit.observations.numbers is not None
+        errors = (_paired if paired else _independent)(fit, fresh)
+        title = f"Holdout: the points of `{self.design}` that are predicted worst."
+        return judged_errors(fresh, errors, self.alpha, title, shared_points=int(shared.sum()))
+
+
+def _independent(fit: Fit, fresh: Observations) -> Errors:
+    prediction, variances = fit.fitted.predict(fresh.points), usable_variances(fresh)
+    own = (np.nan if variances is None else variances) / fresh.counts
+    total, own_df = own + prediction.se**2, np.maximum(fresh.counts - 1.0, 1)
+    # Satterthwaite (1946), but never more than the point's own, as in cross-validation.
+    df = np.minimum(own_df, total**2 / (own**2 / own_df + prediction.se**4 / _df(fit)))
+    return Errors(fresh.means - prediction.value, total, df, "the held-out points")
+
+
+def _df(fit: Fit) -> float:
+    """Those of a prediction's variance. Under unequal variances it may rest on one point."""
+    observations = fit.observations
+    if fit.weights.kind == "equal":
+        return max(observations.total - fit.parameter_count, 1)
+    return max(float(np.median(observations.counts)) - 1, 1)
+
+
+def _paired(fit: Fit, fresh: Observations) -> Errors:
+    """The designs share random numbers, so a jackknife drops the same replications from both."""
+    errors, seen = fresh.means - fit.fitted.value(fresh.points), fit.observations
+    groups = min(_MOST_REFITS, *(int(positions(each).max()) + 1 for each in (seen, fresh)))
+    cases = np.full((groups, len(fresh)), np.nan)
+    plain = without_correlations(fit)
+    for group in range(groups if groups > 1 else 0):
+        rest = seen.keeping(positions(seen) % groups != group)
+        weights = replace(
+            plain.weights, values=plain.weights.values[shared_points(seen.points, rest.points)]
+        )
+        kept = (positions(fresh) % groups != group).astype(float)
+        means = fresh.means + fresh.sums(fresh.deviations * kept) / fresh.sums(kept)
+        cases[group] = means - reweighted(plain, rest, weights).fitted.value(fresh.points)
+    df = np.minimum(fresh.counts, groups) - 1.0
+    return Errors(errors, (groups - 1) * cases.var(axis=0), df, "a jackknife over both designs")

@@ -1,0 +1,37 @@
+"""Levene's test of equal variances, about the medians (Brown and Forsythe, 1974)."""
+
+from dataclasses import dataclass
+
+from metadsl.core import readers
+from metadsl.core.observations import Observations
+from metadsl.core.settings import setting
+from metadsl.metamodels.weights import levene
+from metadsl.validation.base import Evidence, Outcome, Test, Untestable
+from metadsl.validation.equal_variances import comparable, judged_variances
+from metadsl.validation.misfit import Ratio
+
+_METHOD = "Levene's median test"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Levene(Test):
+    """Tests whether the variance is the same at every point, by distances from the medians."""
+
+    kind = "levene"
+
+    alpha: float = setting(readers.PROBABILITY, "the significance level", 0.05)
+
+    def examine(self, evidence: Evidence) -> Outcome:
+        observations = evidence.fit.observations
+        law = _ratio(comparable(observations)).at_level
+        return judged_variances(observations, _statistic, law, self.alpha, _METHOD)
+
+
+def _ratio(groups: Observations) -> Ratio:
+    if (found := levene(groups)) is None:
+        raise Untestable("At each point the replications are all equally far from their median.")
+    return Ratio(_METHOD, found.statistic, *found.df)
+
+
+def _statistic(groups: Observations) -> float:
+    return _ratio(groups).statistic
