@@ -19,6 +19,25 @@ MOST_AT_RESOLUTION_V = 120
 _COSETS = {8: (17, 1), 10: (11, 3), 12: (65, 1)}
 # The double-error-correcting BCH code of length 127 has this many check bits.
 _BCH_BITS = 14
+# By bits: the generated words of the largest fractions that a random search met among unions of
+# orbits of an affine map. Adding words one by one falls well short at these sizes.
+_SEARCHED = {
+    9: (
+        63, 89, 179, 301, 326, 341, 346, 355, 389, 418, 436, 441, 456, 463,
+    ),
+    11: (
+        89, 158, 163, 300, 327, 496, 541, 598, 610, 632, 660, 685, 755, 822, 843, 865, 910, 921,
+        939, 988, 999, 1039, 1121, 1132, 1146, 1157, 1206, 1232, 1299, 1304, 1342, 1447, 1493,
+        1499, 1514, 1517,
+    ),
+    13: (
+        15, 58, 101, 203, 390, 413, 626, 781, 811, 915, 1252, 1274, 1546, 1598, 1607, 1831, 1905,
+        2294, 2504, 2532, 2876, 2899, 3024, 3077, 3180, 3215, 3281, 3576, 3635, 3662, 3810, 3865,
+        4018, 4244, 4473, 4529, 4588, 4635, 4992, 5065, 5118, 5149, 5503, 5592, 5736, 5749, 5798,
+        5977, 6049, 6155, 6345, 6414, 6456, 6563, 6900, 6930, 7137, 7270, 7308, 7383, 7506, 7620,
+        7714, 7856, 7900, 8037, 8087,
+    ),
+}  # fmt: skip
 
 
 def signs(words: Sequence[int], bits: int) -> Floats:
@@ -94,6 +113,8 @@ def _resolution_v(bits: int) -> tuple[int, ...]:
 
 
 def _code(bits: int) -> list[int]:
+    if bits in _SEARCHED:
+        return [*(1 << bit for bit in range(bits)), *_SEARCHED[bits]]
     if bits == _BCH_BITS:
         powers = _powers(bits // 2)
         return [x << bits // 2 | powers[3 * i % len(powers)] for i, x in enumerate(powers)]

@@ -48,10 +48,12 @@ def test_every_fraction_has_its_resolution(wanted):
             assert least <= len(matrix) < 2 * least
 
 
-def test_resolution_v_needs_no_more_runs_than_sanchez(shared):
+def test_resolution_v_needs_no_more_runs_than_published_designs(shared):
     with (shared / "data/textbook/resolution_v_runs.csv").open() as file:
         for row in csv.DictReader(file):
-            assert len(smallest_fraction(int(row["factors"]), 5)) <= int(row["runs_sanchez"])
+            runs = len(smallest_fraction(int(row["factors"]), 5))
+            assert runs <= int(row["runs_sanchez"])
+            assert runs <= float(row["runs_frf2_catalogue"] or "inf")
 
 
 def test_run_counts_that_other_tools_get_wrong():
