@@ -96,8 +96,11 @@ def _aliases(metamodel: Metamodel, region: Region, points: Floats) -> list[str]:
 def _columns(
     metamodel: Metamodel, region: Region, points: Floats
 ) -> tuple[tuple[str, ...], Floats] | None:
+    """Of a family that chooses among nested models, only the smallest must be estimable."""
     with np.errstate(all="ignore"):
-        return metamodel.gradients(region, points)
+        found = metamodel.gradients(region, points)
+    needed = metamodel.points_needed(region)
+    return (found[0][:needed], found[1][:, :needed]) if found else None
 
 
 def _scattered(region: Region, count: int) -> Floats:

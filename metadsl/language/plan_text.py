@@ -76,14 +76,16 @@ def _designs(plan: Plan) -> Iterator[str]:
 def _details(details: dict[str, Detail]) -> Iterator[str]:
     for detail in details.values():
         yield f"  {detail.title}"
-        rows = [[_cell(value) for value in row.values()] for row in detail.rows[:_ROWS_SHOWN]]
-        if rows:
-            rows.insert(0, [key.replace("_", " ") for key in detail.rows[0]])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            yield f"    {'  '.join(map(str.ljust, row, widths))}".rstrip()
+        yield from (f"    {_row(row)}" for row in detail.rows[:_ROWS_SHOWN])
         if len(detail.rows) > _ROWS_SHOWN:
             yield "    and more, which the report lists"
+
+
+def _row(row: dict[str, Cell]) -> str:
+    match row:
+        case {"property": name, "value": value, "meaning": meaning}:
+            return f"{name} = {_cell(value)}  ({meaning})"
+    return "; ".join(f"{key} = {_cell(value)}" for key, value in row.items())
 
 
 def _cell(value: Cell) -> str:
