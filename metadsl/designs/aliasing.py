@@ -84,7 +84,7 @@ class Effects:
     def __init__(self, names: Sequence[str], coded: Floats) -> None:
         first, second = np.triu_indices(len(names), 1)
         self._names = names
-        self._pair_names = [f"{names[i]}*{names[j]}" for i, j in zip(first, second, strict=True)]
+        self._pair_names = [f"{a}*{b}" for a, b in itertools.combinations(names, 2)]
         self._mains = np.column_stack([np.ones(len(coded)), coded])
         self._pairs = coded[:, first] * coded[:, second]
         # The alias matrix: how much of each interaction enters each first-order estimate.
@@ -116,7 +116,7 @@ class Effects:
         for name, column, bias in zip(self._names, self._mains.T[1:], self._bias[1:], strict=True):
             yield from self._biased(name, column, bias)
         left = self._pairs - self._mains @ self._bias
-        for index in np.flatnonzero(np.linalg.norm(left, axis=0) > _ZERO):
+        for index in np.flatnonzero(np.linalg.norm(left, axis=0) > _ZERO).tolist():
             bias = left[:, index] @ left / (left[:, index] @ left[:, index])
             bias[index] = 0
             yield from self._biased(self._pair_names[index], self._pairs[:, index], bias)

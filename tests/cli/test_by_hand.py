@@ -107,7 +107,7 @@ def test_a_sequential_design_chooses_as_it_would_when_simulating(start, run):
 def test_too_few_points_pass_nothing(command, start, run):
     save(filled(start()[:2]))
     assert run().status == 0
-    start(SPEC + "validate m { require r2 > 0.5 }\ndesign e: points { values = [0.5, 0.9] }")
+    start(SPEC + "validate m { require r2 > 0.5 }\ndesign e: points { values = [0.25, 0.5] }")
     save(filled([{"x": 0, "replication": 1}, {"x": 2 / 3, "replication": 1}]))
     assert command("run", "s.meta").status == 1
     assert not results()["passed"]
