@@ -65,7 +65,10 @@ class Case:
             yield test.apply(Evidence(found, other_designs=others))
 
     def _common(self, generator: np.random.Generator) -> np.ndarray:
-        return generator.normal(size=max(self.replications) if self.correlation else 0)
+        return self._noise(generator, max(self.replications) if self.correlation else 0)
+
+    def _noise(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return generator.exponential(size=size) - 1 if self.skewed else generator.normal(size=size)
 
     def _at(
         self, x: np.ndarray, generator: np.random.Generator, common: np.ndarray
@@ -73,7 +76,7 @@ class Case:
         counts, sds = np.resize(self.replications, len(x)), STANDARD_DEVIATIONS[self.noise](x)
         wave = self.wave * sds / np.sqrt(counts) * np.cos(5 * np.pi * x)
         means, size, numbers = 100 + 50 * np.exp(2 * x) + wave, counts.sum(), None
-        noise = generator.exponential(size=size) - 1 if self.skewed else generator.normal(size=size)
+        noise = self._noise(generator, size)
         if self.correlation:
             numbers = np.concatenate([np.arange(count) for count in counts])
             noise = (1 - self.correlation) ** 0.5 * noise + self.correlation**0.5 * common[numbers]
@@ -155,7 +158,7 @@ def other_row(kind: str, case: Case, trials: int) -> str:
     return f"| `{kind}` | {case} | {noise} | {weights} | {rates} |"
 
 
-def main(trials: int = 500) -> None:
+def main(trials: int = 300) -> None:
     print("| points × replications | noise | weights | usual method ", end="")
     print("| false alarms | those of the papers' F | power |\n" + "|---" * 7 + "|")
     for case in LACK_OF_FIT:
@@ -167,7 +170,7 @@ def main(trials: int = 500) -> None:
     print("|---" * 6 + "|")
     for kind, (cases, _) in OTHERS.items():
         for case in cases:
-            print(other_row(kind, case, trials * 3 // 5), flush=True)
+            print(other_row(kind, case, trials * 2 // 3), flush=True)
 
 
 if __name__ == "__main__":
