@@ -32,7 +32,7 @@ def check_estimability(plan: Plan, scope: Scope) -> None:
 
 
 def _check(plan: Plan, name: str, design: str, scope: Scope) -> None:
-    metamodel, region = plan.metamodels[name], plan.region
+    metamodel, region = plan.metamodels[name].simplest(), plan.region
     needed, (count, points) = metamodel.points_needed(region), _distinct_points(plan, design)
     aliases = []
     if metamodel.is_linear and points is not None and needed <= _MOST_TERMS:
@@ -96,11 +96,8 @@ def _aliases(metamodel: Metamodel, region: Region, points: Floats) -> list[str]:
 def _columns(
     metamodel: Metamodel, region: Region, points: Floats
 ) -> tuple[tuple[str, ...], Floats] | None:
-    """Of a family that chooses among nested models, only the smallest must be estimable."""
     with np.errstate(all="ignore"):
-        found = metamodel.gradients(region, points)
-    needed = metamodel.points_needed(region)
-    return (found[0][:needed], found[1][:, :needed]) if found else None
+        return metamodel.gradients(region, points)
 
 
 def _scattered(region: Region, count: int) -> Floats:

@@ -66,8 +66,12 @@ class Fitted(msgspec.Struct, frozen=True, kw_only=True, tag_field="family"):
         """False where the data leave it adrift, so that a fresh fit might end somewhere better."""
         return True
 
+    def symbol(self, parameter: str) -> str:
+        """A parameter's name in `equation`, where it must differ from every factor's."""
+        return parameter
+
     def equation(self) -> Expression | None:
-        """The closed form, in the names of the factors and of `estimates`, if there is one."""
+        """The closed form, in the names of the factors and the parameters' symbols, if any."""
         return None
 
 
@@ -130,6 +134,10 @@ class Metamodel(Block, ABC):
             raise SpecError("there are several responses that this could fit", self.span, hint)
         hint = "declare one with `response name = ...`"
         raise SpecError("there is no response to fit", self.span, hint)
+
+    def simplest(self) -> Self:
+        """Of the models that it chooses among, the one that a design must be able to estimate."""
+        return self
 
     def points_needed(self, region: Region) -> int:
         """The fewest distinct points that can determine it."""

@@ -52,3 +52,9 @@ def test_too_few_points_are_refused_however_conditioned():
 
 def test_points_still_to_be_chosen_count():
     planned("factor x in 0..1", "sequential { rule = gap; max_points = 9 }", powers(3))
+
+
+def test_a_range_of_degrees_needs_only_its_lowest():
+    planned(CUBE, "corners", "metamodel m: polynomial { degree = 1..3 }")
+    with pytest.raises(SpecError, match=r"`u\^2` is aliased with `1`"):
+        planned(CUBE, "corners", "metamodel m: polynomial { degree = 2..3 }")
