@@ -8,7 +8,9 @@ from metadsl.core.diagnostics import SpecError, suggest
 from metadsl.core.kinds import Kinds
 from metadsl.metamodels.base import Fitted, Metamodel
 
-METAMODELS = Kinds[Metamodel](__name__, {"regression": "regression:Regression"})
+METAMODELS = Kinds[Metamodel](
+    __name__, {"regression": "regression:Regression", "polynomial": "polynomial:Polynomial"}
+)
 
 
 def save_fitted(fitted: Fitted) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from metadsl.core.observations import Observations
 from metadsl.core.settings import Block
+from metadsl.metamodels.adequacy.noise import Untestable as Untestable
 from metadsl.metamodels.fit import Fit
 
 Verdict = Literal["pass", "fail", "untestable"]
@@ -40,10 +41,6 @@ class Evidence:
     seed: int = 0
     # The same response on the study's other designs.
     other_designs: Mapping[str, Observations] = field(default_factory=dict)
-
-
-class Untestable(Exception):
-    """The evidence cannot answer a test's question. The message says why, as a sentence."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,12 @@ import numpy as np
 from metadsl.core import limits, readers
 from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
+from metadsl.metamodels.adequacy.noise import require_noise
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
 from metadsl.metamodels.pairing import clusters
 from metadsl.metamodels.statistics import r2
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
-from metadsl.validation.noise import require_noise
 
 # The resamples that cannot be fitted are not a random few, so many of them would bias the rest.
 _MOST_FAILED = 0.2

@@ -12,8 +12,8 @@ import numpy as np
 
 from metadsl.core.factors import Region
 from metadsl.core.observations import Observations
+from metadsl.metamodels.adequacy.noise import left_out, require_noise
 from metadsl.validation.base import Outcome, Untestable
-from metadsl.validation.noise import left_out, require_noise
 
 Statistic = Callable[[Observations], float]
 # The textbook's statistic, df, critical value and p-value at a level.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from metadsl.core import readers
 from metadsl.core.settings import setting
+from metadsl.metamodels.adequacy.noise import left_out, place, with_own_variances
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.equal_variances import SHARED_STREAMS
-from metadsl.validation.noise import left_out, place, with_own_variances
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metadsl.core.evaluation import Floats
+from metadsl.metamodels.adequacy.noise import place, require_noise
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import Fit
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.left_out import remainders, without_correlations, without_point
-from metadsl.validation.noise import place, require_noise
 from metadsl.validation.prediction_errors import greatest, point_table
 
 _ROUNDING = 1e-26

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from metadsl.core.evaluation import Floats
+from metadsl.metamodels.adequacy.ratio import reweighted
 from metadsl.metamodels.base import FitError, LeftOut, Omissions
 from metadsl.metamodels.covariance import Linearisation
 from metadsl.metamodels.fit import Fit
 from metadsl.metamodels.pairing import cluster_sums, clusters, shares_of_error, tabulated
 from metadsl.metamodels.weights import Weights, usable_variances
 from metadsl.validation.base import Untestable
-from metadsl.validation.misfit import reweighted
 
 # Past these, only the points of high leverage are refitted, and the leverages serve for the rest.
 _MOST_SEPARATE_REFITS, _MOST_REFIT_CELLS, _HIGH_LEVERAGE = 300, 4_000_000, 0.1

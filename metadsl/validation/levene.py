@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from metadsl.core import readers
 from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
+from metadsl.metamodels.adequacy.ratio import Ratio
 from metadsl.metamodels.weights import levene
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.equal_variances import comparable, judged_variances
-from metadsl.validation.misfit import Ratio
 
 _METHOD = "Levene's median test"
 

@@ -13,10 +13,10 @@ from metadsl.core.diagnostics import counted
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.core.settings import setting
+from metadsl.metamodels.adequacy.noise import require_noise
 from metadsl.metamodels.fit import Fit
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
 from metadsl.validation.left_out import remainders
-from metadsl.validation.noise import require_noise
 
 # Royston's (1995) p-values for Shapiro and Wilk's W hold up to this size.
 _MOST_FOR_W = 5000

@@ -11,9 +11,9 @@ from metadsl.core.details import Detail
 from metadsl.core.diagnostics import counted
 from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.observations import Observations
+from metadsl.metamodels.adequacy.noise import place, require_noise
 from metadsl.validation.base import Outcome, Untestable
 from metadsl.validation.left_out import Errors
-from metadsl.validation.noise import place, require_noise
 
 _MOST_ROWS = 10
 # An error below this share of the mean is rounding, even where the fit absorbs all the noise.

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from metadsl.core import readers
 from metadsl.core.settings import setting
-from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.generalized import Misfit, NoInverse, generalized_weights
+from metadsl.metamodels.adequacy.correlated import rao_ratio
+from metadsl.metamodels.adequacy.noise import require_noise
+from metadsl.metamodels.adequacy.ratio import require_spare_points
+from metadsl.metamodels.generalized import NoInverse
 from metadsl.validation.base import Evidence, Outcome, Test, Untestable
-from metadsl.validation.misfit import Ratio, judged, require_spare_points, reweighted
-from metadsl.validation.noise import require_noise
+from metadsl.validation.misfit import judged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +29,3 @@ class Rao(Test):
         except NoInverse as cause:
             reason = f"The covariance cannot be inverted: {cause}. Use lack_of_fit instead."
             raise Untestable(reason) from None
-
-
-def rao_ratio(fit: Fit) -> Ratio:
-    """From a generalised fit, whatever the weights of this one; or raise `NoInverse`."""
-    if fit.weights.kind != "generalized" or fit.weights.borrowed:
-        fit = reweighted(fit, fit.observations, generalized_weights(fit.observations))
-    require_spare_points(len(fit.observations), fit.parameter_count, "point")
-    misfit = Misfit.of(fit.observations, fit.weights, fit.predictions, fit.parameter_count)
-    return Ratio("Rao's test", misfit.statistic, misfit.spare, misfit.df)

@@ -13,6 +13,7 @@ from metadsl.core.readers import Interval
 from metadsl.core.scope import Scope
 from metadsl.core.settings import bind, value_text
 from metadsl.language.parser import parse_value
+from metadsl.metamodels.polynomial import Polynomial
 from metadsl.metamodels.regression import Regression
 
 ARCTANGENT = "a + b * atan(c * x + d)"
@@ -37,6 +38,14 @@ def regression(formula, parameters, weights="equal", start=None, bounds=None, fa
         Entry(Name(key), parse_value(Source(key, text))) for key, text in settings.items() if text
     ]
     return bind(Regression, entries, None, Scope(region=region(*factors), responses=("y",)))
+
+
+def polynomial(factors=None, **settings):
+    """`factors` is a region, by default of `x` alone."""
+    entries = [
+        Entry(Name(key), parse_value(Source(key, value_text(v)))) for key, v in settings.items()
+    ]
+    return bind(Polynomial, entries, None, Scope(region=factors or region("x"), responses=("y",)))
 
 
 def observed(points, values, factors=("x",)):

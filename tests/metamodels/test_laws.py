@@ -12,9 +12,12 @@ from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import fit
 from metadsl.metamodels.statistics import statistics
-from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, regression
+from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, polynomial, regression
 
-EXAMPLES = {"regression": lambda weights: regression(ARCTANGENT, "a b c d", weights)}
+EXAMPLES = {
+    "regression": lambda weights: regression(ARCTANGENT, "a b c d", weights),
+    "polynomial": lambda weights: polynomial(degree=5, weights=weights),
+}
 
 X = np.linspace(1, 9, 15)
 VALUES = noisy(X, 5 + 3 * np.tanh(X - 4), X / 20, 6, 0).values.reshape(15, 6)

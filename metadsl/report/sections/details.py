@@ -22,6 +22,7 @@ _HEADINGS = {
     "dffits": "DFFITS",
     "dfbetas": "DFBETAS",
     "t": "t",
+    "loo_rmse": "Leave-one-out RMSE",
     "se": "Standard error",
     "df": "Degrees of freedom",
     "p_value": "p-value",

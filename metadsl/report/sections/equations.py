@@ -7,7 +7,7 @@ import numpy as np
 from metadsl.core.evaluation import evaluate
 from metadsl.core.expressions import Expression, names_in
 from metadsl.report import numbers
-from metadsl.report.document import Equation, Math
+from metadsl.report.document import Code, Equation, Inline, Math, line
 from metadsl.report.mathematics.boxes import Box
 from metadsl.report.mathematics.layout import Layout
 from metadsl.report.mathematics.symbols import symbols
@@ -33,14 +33,28 @@ def with_estimates(fit: FitView) -> Iterator[Equation]:
         yield Equation(layout.equation(fit.result.response, form))
 
 
-def parameter_symbols(fit: FitView) -> dict[str, Math]:
-    known = _symbols(fit)
-    return {name: Math((known[name],)) for name in fit.result.parameters}
+def parameter_symbols(fit: FitView) -> dict[str, Inline]:
+    """A parameter that is named by its term shows the term, after its symbol in the equation."""
+    known, written = _symbols(fit), fit.fitted.equation() is not None
+    labels: dict[str, Inline] = {}
+    for name in fit.result.parameters:
+        symbol = fit.fitted.symbol(name)
+        shown = Math((known[symbol],))
+        term = line(shown, " ", Code(name)) if written else Code(name)
+        labels[name] = shown if symbol == name else term
+    return labels
 
 
 def _symbols(fit: FitView) -> dict[str, Box]:
-    form = fit.fitted.equation()
-    return symbols({fit.result.response, *fit.result.parameters, *(names_in(form) if form else ())})
+    form, parameters = fit.fitted.equation(), fit.result.parameters
+    own = {name: fit.fitted.symbol(name) for name in parameters}
+    known = symbols({fit.result.response, *own.values(), *(names_in(form) if form else ())})
+    taken = set(known.values())
+    for index, (name, symbol) in enumerate(own.items(), start="1" not in parameters):
+        (numbered,) = symbols([f"beta_{index}"]).values()
+        if symbol != name and numbered not in taken:
+            known[symbol] = numbered
+    return known
 
 
 def _rounded_estimates(fit: FitView, form: Expression) -> dict[str, str]:
@@ -54,7 +68,7 @@ def _rounded_estimates(fit: FitView, form: Expression) -> dict[str, str]:
     allowed = np.fmax(_SHARE_OF_ERROR * se, _SHARE_OF_SPREAD * (np.ptp(value) or abs(value[0])))
     for extra in range(_MOST_EXTRA_DIGITS + 1):
         texts = {
-            name: numbers.estimate(found.estimate, found.se, extra)
+            fit.fitted.symbol(name): numbers.estimate(found.estimate, found.se, extra)
             for name, found in fit.result.parameters.items()
         }
         rounded = {name: float(text) for name, text in texts.items()}

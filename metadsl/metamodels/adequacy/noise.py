@@ -4,7 +4,10 @@ from metadsl.core.diagnostics import counted
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.metamodels.weights import usable_variances
-from metadsl.validation.base import Untestable
+
+
+class Untestable(Exception):
+    """The evidence cannot answer a test's question. The message says why, as a sentence."""
 
 
 def require_noise(observations: Observations) -> Floats:

@@ -5,14 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from metadsl.core.evaluation import Floats
+from metadsl.metamodels.adequacy.noise import Untestable, left_out
+from metadsl.metamodels.adequacy.ratio import Ratio, require_spare_points, reweighted
 from metadsl.metamodels.fit import Fit
-from metadsl.metamodels.generalized import NoInverse
+from metadsl.metamodels.generalized import Misfit, NoInverse, generalized_weights
 from metadsl.metamodels.pairing import clusters, is_balanced, shares_of_error, tabulated
 from metadsl.metamodels.weights import Weights, choose_weights
-from metadsl.validation.base import Untestable
-from metadsl.validation.misfit import Ratio, require_spare_points, reweighted
-from metadsl.validation.noise import left_out
-from metadsl.validation.rao import rao_ratio
 
 _METHOD = "Box's approximation for correlated points"
 # Residuals below this share of the means are rounding error.
@@ -33,6 +31,15 @@ def correlated_ratio(fit: Fit) -> tuple[Ratio, str]:
     rough = choose_weights(replicated, "equal" if fit.weights.kind == "equal" else "smooth")
     tempered = reweighted(fit, replicated, Weights(rough.kind, np.sqrt(rough.values)))
     return _box(tempered), left_out(everything, replicated)
+
+
+def rao_ratio(fit: Fit) -> Ratio:
+    """From a generalised fit, whatever the weights of this one; or raise `NoInverse`."""
+    if fit.weights.kind != "generalized" or fit.weights.borrowed:
+        fit = reweighted(fit, fit.observations, generalized_weights(fit.observations))
+    require_spare_points(len(fit.observations), fit.parameter_count, "point")
+    misfit = Misfit.of(fit.observations, fit.weights, fit.predictions, fit.parameter_count)
+    return Ratio("Rao's test", misfit.statistic, misfit.spare, misfit.df)
 
 
 def _box(fit: Fit) -> Ratio:
