@@ -14,6 +14,11 @@ from metadsl.simulation.tactics import Tactics
 
 
 def review(plan: Plan, outline: Outline, scope: Scope) -> None:
+    for metamodel in plan.metamodels.values():
+        if reason := metamodel.unsuited(plan.region):
+            scope.problems.error(
+                f"`{metamodel.kind}` cannot be used here: {reason}", metamodel.span
+            )
     _check_sizes(plan, scope)
     check_constraints(plan, outline.all("constraint"), scope)
     if isinstance(plan.model, HandModel):

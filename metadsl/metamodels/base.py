@@ -1,8 +1,9 @@
 """The seam between a family of metamodels and everything that uses one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import msgspec
 
@@ -44,6 +45,17 @@ class Prediction(NamedTuple):
     high: Floats
 
 
+class StandAlone(NamedTuple):
+    """A fit without the package, for export.
+
+    `functions` are plain module-level functions that use only NumPy, `math` and each other, so that
+    their source can be copied. The first takes `data` and the `coding.coded` points.
+    """
+
+    data: dict[str, Any]
+    functions: tuple[Callable[..., Any], ...]
+
+
 class Fitted(msgspec.Struct, frozen=True, kw_only=True, tag_field="family"):
     """A fitted metamodel: plain data, so that it round-trips through JSON.
 
@@ -69,6 +81,10 @@ class Fitted(msgspec.Struct, frozen=True, kw_only=True, tag_field="family"):
     def symbol(self, parameter: str) -> str:
         """A parameter's name in `equation`, where it must differ from every factor's."""
         return parameter
+
+    def stand_alone(self) -> StandAlone | None:
+        """Needed of every family that has no `equation`."""
+        return None
 
     def equation(self) -> Expression | None:
         """The closed form, in the names of the factors and the parameters' symbols, if any."""
@@ -158,6 +174,10 @@ class Metamodel(Block, ABC):
     def details(self, fit: "Fit") -> dict[str, Detail]:
         """Tables of the family's own, for the results. Made once for a fit, and not for refits."""
         return {}
+
+    def unsuited(self, region: Region) -> str | None:
+        """Why it cannot serve for these factors, if so. `check` refuses it and `best` skips it."""
+        return None
 
     @abstractmethod
     def solve(
