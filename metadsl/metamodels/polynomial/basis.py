@@ -8,7 +8,7 @@ degree. That leaves the model unchanged only if it has the lower powers too: `[1
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import msgspec
@@ -52,12 +52,20 @@ class Basis(msgspec.Struct, frozen=True, dict=True):
 
         The model's own columns come first. In the other units it may need more, as `x1*x2` does.
         """
+        return self._conversions[coded]
+
+    @cached_property
+    def _conversions(self) -> list[tuple[tuple[Column, ...], Any]]:
+        return [self._converted(coded) for coded in (False, True)]
+
+    def _converted(self, coded: bool) -> tuple[tuple[Column, ...], Any]:
         from scipy.sparse import csr_array
 
+        expanded = cache(self._expanded)
         found = {frozenset(column): (row, column) for row, column in enumerate(self.columns)}
         entries, rows, sources = [], [], []
         for source, parts in enumerate(self._parts):
-            for chosen in itertools.product(*(self._expanded(*part, coded) for part in parts)):
+            for chosen in itertools.product(*(expanded(*part, coded) for part in parts)):
                 column = tuple(pair for pair, _ in chosen if pair is not None)
                 rows.append(found.setdefault(frozenset(column), (len(found), column))[0])
                 entries.append(math.prod(share for _, share in chosen))
@@ -98,7 +106,7 @@ class Basis(msgspec.Struct, frozen=True, dict=True):
         )
         if not shifted:
             return scaled**power
-        before, current = 1, scaled
+        before, current = np.ones_like(scaled), scaled
         for _ in range(power - 1):
             before, current = current, 2 * scaled * current - before
         return current
