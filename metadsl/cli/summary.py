@@ -7,10 +7,12 @@ from metadsl.core.details import Detail
 from metadsl.core.diagnostics import counted
 from metadsl.core.settings import value_text
 from metadsl.designs.base import IMPORTANT
+from metadsl.metamodels.fit import PASTE, RANKING
 from metadsl.report import numbers
 from metadsl.study.results import WAITING, DesignResult, FitResult, Results
 
 _ROWS_SHOWN = 12
+_LEADERS_SHOWN = 4
 
 
 def summary(results: Results) -> str:
@@ -71,6 +73,19 @@ def _fit(fit: FitResult) -> Iterator[str]:
     verdicts += [f"require {found.condition}: {found.verdict}" for found in fit.requirements]
     if verdicts:
         yield f"  {'; '.join(verdicts)}"
+    if RANKING in fit.details:
+        yield f"  {fit.details[RANKING].title}"
+        yield from _leaders(fit.details[RANKING])
+    if PASTE in fit.details:
+        yield f"  {fit.details[PASTE].title}:"
+        yield from (f"    {line}" for line in str(fit.details[PASTE].rows[0]["block"]).split("\n"))
+
+
+def _leaders(ranking: Detail) -> Iterator[str]:
+    for place, row in enumerate(ranking.rows):
+        name, error, _, verdict = row.values()
+        if isinstance(error, float) and (place < _LEADERS_SHOWN or verdict == "chosen"):
+            yield f"    {name}: cv_rmse = {numbers.statistic(error, 3)}, {verdict}"
 
 
 def _with_error(value: float | None, se: float | None) -> str:

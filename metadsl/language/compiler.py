@@ -101,6 +101,10 @@ def _plan(
         model.check_tactics(tactics, scope)
     checked_designs = _kinded(designs, DESIGNS, "design", scope)
     checked_metamodels = _kinded(metamodels, METAMODELS, "metamodel", scope)
+    if len(checked_metamodels) == len(metamodels) and scope.region_complete:
+        for name, metamodel in checked_metamodels.items():
+            with scope.problems.collecting(metamodel.span):
+                checked_metamodels[name] = metamodel.linked(checked_metamodels, scope)
     for name, design in (
         checked_designs.items() if len(checked_metamodels) == len(metamodels) else ()
     ):

@@ -9,7 +9,13 @@ from metadsl.core.kinds import Kinds
 from metadsl.metamodels.base import Fitted, Metamodel
 
 METAMODELS = Kinds[Metamodel](
-    __name__, {"regression": "regression:Regression", "polynomial": "polynomial:Polynomial"}
+    __name__,
+    {
+        "regression": "regression:Regression",
+        "polynomial": "polynomial:Polynomial",
+        "curve": "selection.curve:Curve",
+        "best": "selection.best:Best",
+    },
 )
 
 

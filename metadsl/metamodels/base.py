@@ -1,7 +1,7 @@
 """The seam between a family of metamodels and everything that uses one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -150,6 +150,10 @@ class Metamodel(Block, ABC):
             raise SpecError("there are several responses that this could fit", self.span, hint)
         hint = "declare one with `response name = ...`"
         raise SpecError("there is no response to fit", self.span, hint)
+
+    def linked(self, metamodels: Mapping[str, "Metamodel"], scope: Scope) -> Self:
+        """With the other metamodels that it names, once all of them are checked."""
+        return self
 
     def simplest(self) -> Self:
         """Of the models that it chooses among, the one that a design must be able to estimate."""

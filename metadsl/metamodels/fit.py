@@ -1,11 +1,15 @@
 """Fitting any family of metamodel to observations."""
 
+from abc import abstractmethod
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
+from metadsl.core.details import Detail
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
 from metadsl.metamodels.base import FitError, Fitted, Metamodel, Solution
@@ -20,6 +24,9 @@ _MISFIT_LEVEL = 0.01
 # Its intervals must be this much narrower, at a level that counts few degrees of freedom against
 # it. Were it chosen whenever they happen to be narrower, they would cover too seldom.
 _CLEAR_GAIN, _COMPARED_LEVEL = 0.8, 0.999
+
+# The keys of a `Chooser`'s tables: its candidates, and the winner as a block of a spec.
+RANKING, PASTE = "ranking", "paste"
 
 _ASTRAY = (
     "the formula misses the means by more than their noise, and generalised least squares can "
@@ -39,6 +46,8 @@ class Fit:
     leverages: Floats
     warnings: tuple[str, ...]
     linearisation: Linearisation | None = None
+    # Where a `Chooser` picked `metamodel`, the tables that say how.
+    choice: Mapping[str, Detail] = field(default_factory=dict)
 
     @cached_property
     def predictions(self) -> Floats:
@@ -81,16 +90,44 @@ class Fit:
         return _assembled(self.metamodel, observations, weights, solution)
 
 
-def fit(metamodel: Metamodel, observations: Observations, near: Fitted | None = None) -> Fit:
-    """Fit, or raise `FitError`. `near` is a fit to similar data, which saves a search."""
+@dataclass(frozen=True, kw_only=True)
+class Chooser(Metamodel):
+    """Picks another metamodel. Its `Fit` is the winner's, so refits and tests keep the winner."""
+
+    fitted_type: ClassVar[type[Fitted]] = Fitted
+
+    @abstractmethod
+    def choose(self, observations: Observations) -> Fit:
+        """The winner's fit, or `FitError`."""
+
+    def solve(
+        self, observations: Observations, weights: Weights, near: Fitted | None = None
+    ) -> Solution:
+        winner = self.choose(observations)
+        return winner.metamodel.solve(observations, weights, winner.fitted)
+
+
+def fit(
+    metamodel: Metamodel,
+    observations: Observations,
+    near: Fitted | None = None,
+    *,
+    trusted: bool = False,
+) -> Fit:
+    """Fit, or raise `FitError`. `near` is a fit to similar data, which saves a search.
+
+    It is `trusted` if a search of these very data found it, so that another would add nothing.
+    """
     weights = _weights(metamodel, observations, metamodel.weights)
+    if isinstance(metamodel, Chooser):
+        return metamodel.choose(observations)
     shared = observations.numbers is not None
     if shared and metamodel.weights == "variance":
         with suppress(NoInverse):
             weights = generalized_weights(observations)
-    near = near if near is not None and near.is_settled() else None
+    near = near if near is not None and (trusted or near.is_settled()) else None
     solution = metamodel.solve(observations, weights, near)
-    if near is not None and not solution.fitted.is_settled():
+    if near is not None and not (trusted or solution.fitted.is_settled()):
         solution = metamodel.solve(observations, weights)
     found = _assembled(metamodel, observations, weights, solution)
     if weights.kind == "generalized" and _misses(found):

@@ -24,7 +24,10 @@ VALUES = noisy(X, 5 + 3 * np.tanh(X - 4), X / 20, 6, 0).values.reshape(15, 6)
 NEW = np.array([[1.3], [4.1], [8.8]])
 
 
-@pytest.fixture(params=METAMODELS, scope="module")
+# These two give another family's fit; selection/ tests that their choice obeys the laws.
+@pytest.fixture(
+    params=[kind for kind in METAMODELS if kind not in ("curve", "best")], scope="module"
+)
 def family(request):
     return EXAMPLES[request.param]
 

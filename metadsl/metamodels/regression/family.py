@@ -22,7 +22,8 @@ from metadsl.metamodels.regression.fitted import FittedFormula
 from metadsl.metamodels.regression.problem import Curve, Problem
 from metadsl.metamodels.regression.solver import descend
 from metadsl.metamodels.regression.structure import linear_parameters
-from metadsl.metamodels.weights import Weights
+from metadsl.metamodels.thinning import sorted_rows, thinned
+from metadsl.metamodels.weights import Weights, choose_weights
 
 T = TypeVar("T")
 
@@ -32,6 +33,7 @@ _REFIT_BLOCK = 2_000_000
 _REFIT_TOLERANCE = 1e-14
 _OMISSION_STEPS = 200
 _MIXED_STEPS = 1000
+_FEW_POINTS, _FEW_STARTS, _FEW_STEPS = 400, 4, 80
 
 
 def _formula(value: Expression, scope: Scope) -> Formula:
@@ -135,6 +137,21 @@ class Regression(Metamodel):
             parameters = final.parameters[0]
         solution = infer(problem, parameters, observations, weights)
         return replace(solution, warnings=solution.warnings + found.warnings)
+
+    def best_from(self, starts: Floats, observations: Observations) -> Fitted:
+        """The least minimum below the most promising of these starts: quicker than a search."""
+        from metadsl.metamodels.regression.inference import infer
+
+        weights = choose_weights(observations, self.weights)
+        problem = self._problem(observations, weights)
+        few = problem.at_points(thinned(problem.points, sorted_rows(problem.points), _FEW_POINTS))
+        with np.errstate(all="ignore"):
+            promising = np.argsort(few.completed(starts).costs, kind="stable")[:_FEW_STARTS]
+        found = descend(few, starts[promising], _FEW_STEPS, _REFIT_TOLERANCE)
+        best = found.costs.argmin()
+        if not found.finished[best]:
+            raise FitError("its parameters did not settle")
+        return infer(problem, found.parameters[best], observations, weights).fitted
 
     def predict_omitted(
         self, observations: Observations, weights: Weights, fitted: Fitted, omissions: Omissions

@@ -19,6 +19,7 @@ from metadsl.report.document import (
 _MOST_ROWS = 120
 _HEADINGS = {
     "cooks_d": "Cook's D",
+    "cv_rmse": "Cross-validated RMSE",
     "dffits": "DFFITS",
     "dfbetas": "DFBETAS",
     "t": "t",

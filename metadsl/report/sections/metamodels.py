@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from metadsl.metamodels.base import Estimate
+from metadsl.metamodels.fit import PASTE
 from metadsl.metamodels.statistics import STATISTICS
 from metadsl.report import numbers
 from metadsl.report.document import (
@@ -11,6 +12,7 @@ from metadsl.report.document import (
     Column,
     Digits,
     Inline,
+    Listing,
     Section,
     Table,
     line,
@@ -57,7 +59,10 @@ def _fit(view: FitView) -> Iterator[Block]:
     yield from fit_figures.figures(view)
     yield from outcomes.tests_table(fit)
     yield from diagnostics.blocks(view)
-    yield from details.tables(fit.details.values())
+    yield from details.tables(table for key, table in fit.details.items() if key != PASTE)
+    if PASTE in fit.details:
+        yield paragraph(fit.details[PASTE].title, ":")
+        yield Listing(str(fit.details[PASTE].rows[0]["block"]))
     yield Section(
         "Statistics and details", [_statistics(fit), *outcomes.details(view)], folded=True
     )

@@ -1,0 +1,1 @@
+"""Metamodels that choose another: `curve` among named shapes, and `best` among the families."""
