@@ -41,7 +41,7 @@ def judged_points(observations: Observations) -> NDArray[np.bool_]:
     points = observations.points[:, np.ptp(observations.points, axis=0) > 0]
     ends = np.array([points == points.min(axis=0), points == points.max(axis=0)])
     alone = (ends & (ends.sum(axis=1, keepdims=True) == 1)).any(axis=(0, 2))
-    for outer in (alone | ends.any(axis=0).all(axis=1), alone):
+    for outer in (alone | np.all(ends[0] | ends[1], axis=1), alone):
         if 2 * outer.sum() <= len(points):
             return np.asarray(~outer)
     return np.ones(len(points), bool)
