@@ -42,5 +42,12 @@ def left_out(everything: Observations, kept: Observations) -> str:
 
 
 def place(observations: Observations, index: int) -> str:
-    """` at x = 0.5`"""
-    return observations.region.at(tuple(observations.points[index].tolist()))
+    """` at x = 0.5`, for a reader: to about a millionth of each factor's range."""
+    region = observations.region
+    point = (
+        round(value, 5 - math.floor(math.log10(factor.high - factor.low or 1.0)))
+        if factor.type == "real" and factor.scale == "linear"
+        else value
+        for factor, value in zip(region, observations.points[index].tolist(), strict=True)
+    )
+    return region.at(tuple(point))
