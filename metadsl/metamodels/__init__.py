@@ -13,6 +13,9 @@ METAMODELS = Kinds[Metamodel](
     {
         "regression": "regression:Regression",
         "polynomial": "polynomial:Polynomial",
+        "kriging": "kriging:Kriging",
+        "glm": "glm:Glm",
+        "taguchi": "taguchi:Taguchi",
         "curve": "selection.curve:Curve",
         "best": "selection.best:Best",
     },

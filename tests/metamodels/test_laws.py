@@ -11,12 +11,17 @@ from metadsl.core.diagnostics import SpecError
 from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import fit
+from metadsl.metamodels.kriging import Kriging
 from metadsl.metamodels.statistics import statistics
 from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, polynomial, regression
+from tests.metamodels.linear_cases import glm, taguchi
 
 EXAMPLES = {
     "regression": lambda weights: regression(ARCTANGENT, "a b c d", weights),
     "polynomial": lambda weights: polynomial(degree=5, weights=weights),
+    "kriging": lambda weights: Kriging(response="y", weights=weights),
+    "glm": lambda weights: glm(family="gamma", link="log", degree=4, weights=weights),
+    "taguchi": lambda weights: taguchi(degree=5, weights=weights),
 }
 
 X = np.linspace(1, 9, 15)

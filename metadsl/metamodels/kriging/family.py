@@ -1,0 +1,164 @@
+"""The `kriging` block."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from metadsl.core import limits, readers
+from metadsl.core.details import Detail
+from metadsl.core.diagnostics import counted
+from metadsl.core.evaluation import Floats, Integers
+from metadsl.core.factors import Region
+from metadsl.core.observations import Observations
+from metadsl.core.settings import setting
+from metadsl.metamodels.base import FitError, Fitted, LeftOut, Metamodel, Omissions, Solution
+from metadsl.metamodels.kriging.fitted import FittedKriging, Hyperparameters, Sites, Vector
+from metadsl.metamodels.kriging.form import Correlation
+from metadsl.metamodels.kriging.sample import Sample, Units, pooled
+from metadsl.metamodels.kriging.tables import tables
+from metadsl.metamodels.pairing import cluster_sums, shares_of_error
+from metadsl.metamodels.weights import Weights
+
+if TYPE_CHECKING:
+    from metadsl.metamodels.fit import Fit
+
+_UNREPLICATED = (
+    "the points share random numbers and none is replicated, so the noise that they have in "
+    "common cannot be measured and there are no intervals"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kriging(Metamodel):
+    """A Gaussian process about a trend, with each point's own noise and warps for sharp bends."""
+
+    kind = "kriging"
+    fitted_type = FittedKriging
+
+    correlation: str = setting(
+        readers.word("auto", "matern32", "matern52", "gaussian", "power_exponential"),
+        "the correlation function; `auto` takes the likelier of `matern52` and `gaussian`",
+        "auto",
+    )
+    trend: str = setting(
+        readers.word("constant", "linear"), "the mean that the process varies about", "constant"
+    )
+    likelihood: str = setting(
+        readers.word("restricted", "full"), "the likelihood that is maximised", "restricted"
+    )
+    warp: str = setting(
+        readers.word("auto", "none"),
+        "`auto` stretches a factor around a sharp bend where the likelihood clearly gains",
+        "auto",
+    )
+
+    def points_needed(self, region: Region) -> int:
+        slopes = sum(max(len(f.categories) - 1, 1) for f in region if f.high > f.low)
+        return 3 + (slopes if self.trend == "linear" else 0)
+
+    def unsuited(self, region: Region) -> str | None:
+        return None if len(region) else "kriging needs at least one factor"
+
+    def solve(
+        self, observations: Observations, weights: Weights, near: Fitted | None = None
+    ) -> Solution:
+        self._refuse_unusable(observations)
+        near = near if isinstance(near, FittedKriging) else None
+        units = Units.of(observations) if near is None else near.units
+        sample, owners, shares = pooled(observations, weights, units)
+        sample = self._with_trend(sample)
+        if near is not None and near.sites.estimates_noise != sample.estimates_noise:
+            return self.solve(observations, weights)
+        unmeasured = observations.numbers is not None and sample.estimates_noise
+        fitted = FittedKriging(
+            region=observations.region,
+            units=units,
+            sites=Sites(
+                _rows(sample.sites),
+                tuple(sample.means.tolist()),
+                tuple(sample.noise.tolist()),
+                sample.estimates_noise,
+                sample.terms,
+                _shared_noise(observations, owners, shares / units.scale),
+            ),
+            hyperparameters=self._estimated(sample) if near is None else near.hyperparameters,
+            df=None if unmeasured else float(len(sample) - len(sample.terms) - 1),
+        )
+        process = fitted.process
+        leverages = np.clip(1 - process.noise * process.precision().diagonal(), 0, 1)
+        warnings = [_UNREPLICATED] if unmeasured else []
+        if merged := len(observations) - len(sample):
+            warnings.append(f"pooled {counted(merged, 'point')} with others that nearly coincide")
+        return Solution(fitted, float(leverages.sum()), leverages[owners] * shares, tuple(warnings))
+
+    def _refuse_unusable(self, observations: Observations) -> None:
+        if reason := self.unsuited(observations.region):
+            raise FitError(reason, self.span)
+        if len(observations) > limits.KRIGING_POINTS.most:
+            message = f"there are {len(observations):,} points, and {limits.KRIGING_POINTS}"
+            raise FitError(message, self.span, "use fewer points, or another family")
+
+    def _with_trend(self, sample: Sample) -> Sample:
+        if not np.isfinite(sample.sites).all():
+            raise FitError("a factor on a log scale has a value that is not positive", self.span)
+        if self.trend == "linear":
+            sample = sample.with_trend(sample.linear_terms())
+        if len(sample) < (needed := len(sample.terms) + 3):
+            message = f"kriging with a {self.trend} trend needs at least {needed} distinct points"
+            raise FitError(f"{message}, and has {len(sample)}", self.span)
+        return sample
+
+    def _estimated(self, sample: Sample) -> Hyperparameters:
+        from metadsl.metamodels.kriging.search import refined, search
+
+        kinds = ("matern52", "gaussian") if self.correlation == "auto" else (self.correlation,)
+        restricted = self.likelihood == "restricted"
+        found = search(sample, cast(tuple[Correlation, ...], kinds), restricted, self.warp)
+        best, nearby = refined(sample, found)
+        return Hyperparameters(found.form, tuple(best.tolist()), _rows(np.array(nearby)))
+
+    def details(self, fit: "Fit") -> dict[str, Detail]:
+        assert isinstance(fit.fitted, FittedKriging)
+        return tables(fit.fitted)
+
+    def left_out(self, fit: "Fit") -> LeftOut:
+        return _left_out(fit.observations, fit.weights, fit.fitted)[0]
+
+    def predict_omitted(
+        self, observations: Observations, weights: Weights, fitted: Fitted, omissions: Omissions
+    ) -> Floats:
+        """The prediction from the other points, updated by what is left of the point itself."""
+        others, noise = _left_out(observations, weights, fitted)
+        predictions, variances = (each[omissions.points] for each in others)
+        evidence = variances * omissions.counts
+        total = evidence + (noise * observations.counts)[omissions.points]
+        gains = np.divide(evidence, total, out=np.zeros(len(total)), where=total > 0)
+        return np.asarray(predictions + gains * (omissions.means - predictions))
+
+
+def _left_out(
+    observations: Observations, weights: Weights, fitted: Fitted
+) -> tuple[LeftOut, Floats]:
+    """Also the noise of each point's mean. Points that were pooled are left out together."""
+    assert isinstance(fitted, FittedKriging)
+    centre, scale = fitted.units.centre, fitted.units.scale
+    _, owners, shares = pooled(observations, weights, fitted.units)
+    predictions, variances = fitted.process.left_out()
+    found = LeftOut(centre + scale * predictions[owners], scale**2 * variances[owners])
+    return found, scale**2 * fitted.process.noise[owners] / shares
+
+
+def _shared_noise(
+    observations: Observations, owners: Integers, shares: Floats
+) -> tuple[Vector, ...]:
+    if observations.numbers is None or observations.total == len(observations):
+        return ()
+    pooling = np.zeros((len(observations), owners.max() + 1))
+    pooling[np.arange(len(owners)), owners] = shares
+    root = cluster_sums(observations, shares_of_error(observations), pooling)
+    return _rows(np.linalg.qr(root, mode="r") if len(root) > root.shape[1] else root)
+
+
+def _rows(matrix: Floats) -> tuple[Vector, ...]:
+    return tuple(map(tuple, matrix.tolist()))

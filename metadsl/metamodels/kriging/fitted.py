@@ -1,0 +1,157 @@
+"""A fitted kriging metamodel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from metadsl.core.evaluation import Floats
+from metadsl.metamodels.base import Fitted, Prediction, StandAlone
+from metadsl.metamodels.coding import coded
+from metadsl.metamodels.kriging import formulas
+from metadsl.metamodels.kriging.form import Form
+from metadsl.metamodels.kriging.sample import Sample, Terms, Units
+
+if TYPE_CHECKING:
+    from metadsl.metamodels.kriging.process import Process
+
+Vector = tuple[float, ...]
+
+_ROWS_AT_ONCE = 1024
+
+
+class Sites(msgspec.Struct, frozen=True):
+    """A `Sample` as plain data."""
+
+    shares: tuple[Vector, ...]
+    means: Vector
+    noise: Vector
+    estimates_noise: bool
+    terms: Terms
+    # Under shared streams, rows whose cross product is the covariance of the means.
+    shared: tuple[Vector, ...] = ()
+
+
+class Hyperparameters(msgspec.Struct, frozen=True):
+    form: Form
+    best: Vector
+    # A standard error from the best along each axis of the likelihood's curvature.
+    nearby: tuple[Vector, ...]
+
+
+class FittedKriging(Fitted, frozen=True, kw_only=True, tag="kriging", dict=True):
+    units: Units
+    sites: Sites
+    hyperparameters: Hyperparameters
+    # Of the intervals; null where there are none.
+    df: float | None
+
+    def __post_init__(self) -> None:
+        sites, chosen, form = self.sites, self.hyperparameters, self.hyperparameters.form
+        by_factor = (*sites.shares, self.units.lows, self.units.spans, range(form.factors))
+        named = (*form.warped, *(at for at, _ in sites.terms))
+        if (
+            {len(row) for row in by_factor} != {len(self.region)}
+            or {len(row) for row in (sites.means, sites.noise, *sites.shared)}
+            != {len(sites.shares)}
+            or {len(row) for row in (chosen.best, *chosen.nearby)} != {form.ranges().shape[1]}
+            or not all(0 <= at < len(self.region) for at in named)
+            or len(sites.shares) <= len(sites.terms)
+        ):
+            raise ValueError("its parts do not match in size")
+
+    @cached_property
+    def process(self) -> "Process":
+        return self._conditioned(self.hyperparameters.best)
+
+    def _conditioned(self, parameters: Vector) -> "Process":
+        from metadsl.metamodels.kriging.process import Process
+
+        sites = self.sites
+        sample = Sample(
+            np.array(sites.shares),
+            np.array(sites.means),
+            np.array(sites.noise),
+            sites.estimates_noise,
+            tuple(bool(factor.categories) for factor in self.region),
+            sites.terms,
+        )
+        return Process(sample, self.hyperparameters.form, np.array(parameters))
+
+    def _data_of(self, process: "Process") -> dict[str, Any]:
+        return {
+            **process.shape,
+            **msgspec.structs.asdict(self.units),
+            "sites": process.sample.sites,
+            "terms": self.sites.terms,
+            "trend": process.trend,
+            "coefficients": process.variance * process.coefficients,
+        }
+
+    @cached_property
+    def _data(self) -> dict[str, Any]:
+        return self._data_of(self.process)
+
+    @cached_property
+    def _nearby(self) -> list[dict[str, Any]]:
+        return [self._data_of(self._conditioned(each)) for each in self.hyperparameters.nearby]
+
+    def value(self, points: Floats) -> Floats:
+        return formulas.kriging_mean(self._data, coded(self.region, points))
+
+    def predict(self, points: Floats, level: float = 0.95) -> Prediction:
+        from scipy.special import stdtrit
+
+        value, se = self.value(points), np.full(len(points), np.nan)
+        if self.df is None:
+            return Prediction(value, se, se, se)
+        for start in range(0, len(points), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            se[rows] = self._errors(coded(self.region, points[rows]), value[rows])
+        reach = stdtrit(self.df, (1 + level) / 2) * se
+        return Prediction(value, se, value - reach, value + reach)
+
+    def _errors(self, points: Floats, value: Floats) -> Floats:
+        process, scale = self.process, self.units.scale
+        removed, added = process.reach(self.units.shares(points))
+        variances = process.variance - np.sum(removed**2, axis=0) + np.sum(added**2, axis=0)
+        variances = np.maximum(variances, process.jitter * process.variance)
+        # The hyperparameters are estimates too (Zimmerman and Cressie, 1992).
+        for data in self._nearby:
+            variances += ((formulas.kriging_mean(data, points) - value) / scale) ** 2
+        if self.sites.shared:
+            influences = process.influences(removed, added)
+            together = np.sum((np.array(self.sites.shared) @ influences) ** 2, axis=0)
+            variances += np.maximum(together - process.noise @ influences**2, 0)
+        return np.asarray(scale * np.sqrt(variances))
+
+    def covariance(self, first: Floats, second: Floats) -> Floats:
+        """The posterior covariance of the mean response, with a row for each of `first`.
+
+        It takes the hyperparameters as known and the points' noise as independent, so its diagonal
+        is at most the square of `predict`'s standard error.
+        """
+        left, right = (self.units.shares(coded(self.region, each)) for each in (first, second))
+        (removed, added), (other_removed, other_added) = map(self.process.reach, (left, right))
+        within = self.process.prior(left, right) - removed.T @ other_removed + added.T @ other_added
+        return np.asarray(self.units.scale**2 * within)
+
+    def is_settled(self) -> bool:
+        """Never: more data may call for another correlation or warp, which a refit would keep."""
+        return False
+
+    def stand_alone(self) -> StandAlone:
+        data = {
+            key: value.tolist() if isinstance(value, np.ndarray) else value
+            for key, value in self._data.items()
+        }
+        functions = (
+            formulas.kriging_mean,
+            formulas.trend_terms,
+            formulas.warped,
+            formulas.stretched,
+            formulas.separations,
+            formulas.correlations,
+        )
+        return StandAlone(msgspec.json.decode(msgspec.json.encode(data)), functions)

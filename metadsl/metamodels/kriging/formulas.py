@@ -1,0 +1,61 @@
+"""The kriging mean in plain NumPy, so that it can be exported as it stands."""
+
+from typing import Any
+
+import numpy as np
+
+from metadsl.core.evaluation import Floats
+
+
+def kriging_mean(data: dict[str, Any], points: Floats) -> Floats:
+    shares = (points - np.asarray(data["lows"])) / np.asarray(data["spans"])
+    sites = stretched(data, np.asarray(data["sites"], dtype=float))
+    coefficients = np.asarray(data["coefficients"])
+    values = trend_terms(data["terms"], shares) @ np.asarray(data["trend"])
+    for start in range(0, len(shares), 256):
+        rows = slice(start, start + 256)
+        apart = separations(data, stretched(data, shares[rows]), sites)
+        values[rows] += correlations(data["correlation"], apart) @ coefficients
+    return np.asarray(data["centre"] + data["scale"] * values)
+
+
+def trend_terms(terms: Any, shares: Floats) -> Floats:
+    """A constant, then for each term a factor's value (level -1) or a category's indicator."""
+    columns = [shares[:, at] - 0.5 if level < 0 else shares[:, at] == level for at, level in terms]
+    return np.column_stack([np.ones(len(shares)), *columns])
+
+
+def warped(shares: Floats, weight: float, centre: float, width: float) -> Floats:
+    """A rising map that keeps 0 and 1, and gives `weight` of its rise to a bend at `centre`."""
+    low, high = np.arctan(-centre / width), np.arctan((1 - centre) / width)
+    bend = (np.arctan((shares - centre) / width) - low) / (high - low)
+    return np.asarray((1 - weight) * shares + weight * bend)
+
+
+def stretched(data: dict[str, Any], shares: Floats) -> Floats:
+    places = shares.copy()
+    for at, weight, centre, width in data["warps"]:
+        places[:, at] = warped(shares[:, at], weight, centre, width)
+    return places
+
+
+def separations(data: dict[str, Any], first: Floats, second: Floats) -> Floats:
+    """The sum over the factors of (rate * distance) ** power; unlike categories are 1 apart."""
+    total, power = np.zeros((len(first), len(second))), data["power"]
+    for at, rate in enumerate(data["rates"]):
+        gaps = np.subtract.outer(rate * first[:, at], rate * second[:, at])
+        if data["categorical"][at]:
+            gaps = rate * (gaps != 0)
+        total += np.square(gaps, out=gaps) if power == 2 else abs(gaps) ** power
+    return total
+
+
+def correlations(kind: str, apart: Floats) -> Floats:
+    """Rasmussen and Williams (2006), section 4.2."""
+    if kind == "matern32":
+        root = np.sqrt(3 * apart)
+        return np.asarray((1 + root) * np.exp(-root))
+    if kind == "matern52":
+        root = np.sqrt(5 * apart)
+        return np.asarray((1 + root + 5 / 3 * apart) * np.exp(-root))
+    return np.exp(-apart)
