@@ -13,7 +13,12 @@ METAMODELS = Kinds[Metamodel](
     {
         "regression": "regression:Regression",
         "polynomial": "polynomial:Polynomial",
+        "spline": "series:Spline",
+        "fourier": "series:Fourier",
+        "wavelet": "series:Wavelet",
         "kriging": "kriging:Kriging",
+        "mars": "adaptive.family:Mars",
+        "pi": "adaptive.family:Pi",
         "glm": "glm:Glm",
         "taguchi": "taguchi:Taguchi",
         "curve": "selection.curve:Curve",

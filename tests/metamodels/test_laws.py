@@ -9,9 +9,11 @@ import pytest
 
 from metadsl.core.diagnostics import SpecError
 from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
+from metadsl.metamodels.adaptive.family import Mars, Pi
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import fit
 from metadsl.metamodels.kriging import Kriging
+from metadsl.metamodels.series import Fourier, Spline, Wavelet
 from metadsl.metamodels.statistics import statistics
 from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, polynomial, regression
 from tests.metamodels.linear_cases import glm, taguchi
@@ -19,7 +21,12 @@ from tests.metamodels.linear_cases import glm, taguchi
 EXAMPLES = {
     "regression": lambda weights: regression(ARCTANGENT, "a b c d", weights),
     "polynomial": lambda weights: polynomial(degree=5, weights=weights),
+    "spline": lambda weights: Spline(response="y", weights=weights),
+    "fourier": lambda weights: Fourier(response="y", weights=weights),
+    "wavelet": lambda weights: Wavelet(response="y", weights=weights),
     "kriging": lambda weights: Kriging(response="y", weights=weights),
+    "mars": lambda weights: Mars(response="y", weights=weights),
+    "pi": lambda weights: Pi(response="y", weights=weights),
     "glm": lambda weights: glm(family="gamma", link="log", degree=4, weights=weights),
     "taguchi": lambda weights: taguchi(degree=5, weights=weights),
 }
