@@ -4,6 +4,9 @@ import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+from metadsl.analysis import ANALYSES
+from metadsl.analysis.base import Analysis
+from metadsl.analysis.optimum import GOALS
 from metadsl.core import limits
 from metadsl.core.evaluation import FUNCTIONS
 from metadsl.core.settings import Block, Setting, settings_of, value_text
@@ -36,6 +39,7 @@ NOTICE = "<!-- Written by docs/generate.py from the declarations in the code. --
 SHARED: dict[type[Block], str] = {
     Design: "every design",
     Metamodel: "every metamodel",
+    Analysis: "every analysis",
     TableFormat: "every block that reads a table",
 }
 
@@ -103,6 +107,8 @@ def reference() -> Iterator[str]:
     yield from section("Designs", DESIGNS.values(), Design)
     yield from section("Metamodels", METAMODELS.values(), Metamodel)
     yield from section("Tests", TESTS.values())
+    yield from section("Analyses", ANALYSES.values(), Analysis)
+    yield from section("Goals of an optimum", GOALS.values())
     yield from section("Tables", [], TableFormat)
     yield from glossary("Statistics of a fit", "statistic", STATISTICS)
     yield from glossary("Functions", "function", {k: f.doc for k, f in FUNCTIONS.items()})

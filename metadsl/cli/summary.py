@@ -1,8 +1,10 @@
 """The few lines that `metadsl run` ends with."""
 
 import math
+import re
 from collections.abc import Iterator
 
+from metadsl.analysis.answers import Answer, SensitivityResult
 from metadsl.core.details import Detail
 from metadsl.core.diagnostics import counted
 from metadsl.core.settings import value_text
@@ -29,6 +31,8 @@ def summary(results: Results) -> str:
             lines += _points(design)
     for fit in results.fits:
         lines += ["", *_fit(fit)]
+    for name, answer in results.analyses.items():
+        lines += ["", *_analysis(name, answer)]
     return "\n".join([*lines, "", _verdict(results)])
 
 
@@ -86,6 +90,14 @@ def _leaders(ranking: Detail) -> Iterator[str]:
         name, error, _, verdict = row.values()
         if isinstance(error, float) and (place < _LEADERS_SHOWN or verdict == "chosen"):
             yield f"    {name}: cv_rmse = {numbers.statistic(error, 3)}, {verdict}"
+
+
+def _analysis(name: str, answer: Answer) -> Iterator[str]:
+    yield f"analysis {name}: {answer.metamodel} on {answer.design}"
+    yield from (f"  {part}" for part in re.split(r"(?<=\.) ", answer.summary.replace("`", "")))
+    for found in answer.indices[:_ROWS_SHOWN] if isinstance(answer, SensitivityResult) else ():
+        shares = f"first order {found.first_order:z.3f}, total {found.total:.3f}"
+        yield f"  {', '.join(found.factors)}: {shares}"
 
 
 def _with_error(value: float | None, se: float | None) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from metadsl.analysis import ANALYSES
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import Diagnostic, Source, Span, SpecError, TooManyErrors, counted
 from metadsl.core.expressions import Entry, Name, Number, Text, walk
@@ -111,6 +112,7 @@ def _plan(
         with scope.problems.collecting(design.span):
             checked_designs[name] = design.linked(checked_metamodels, scope)
     validations = read_validations(outline.all("validate"), checked_metamodels, scope)
+    analyses = _kinded(by_name(outline.all("analysis"), scope), ANALYSES, "analysis", scope)
     report = _single(ReportSettings, outline.one("report"), scope)
     title = _title(outline.one("title"), source, scope)
     _check_presence(outline, from_data, source, scope)
@@ -130,6 +132,7 @@ def _plan(
         designs=checked_designs | only_point,
         metamodels=checked_metamodels,
         validations=validations,
+        analyses=analyses,
         report=report,
         files_read=tuple(sorted(scope.files)),
     )
@@ -245,7 +248,7 @@ def _check_presence(outline: Outline, from_data: bool, source: Source, scope: Sc
     elif outline.lacks("design") and (factors := outline.all("factor")):
         message = f"this spec has {counted(len(factors), 'factor')} but no design"
         error(message, factors[0].span, "add one, such as `design even: grid { levels = 5 }`")
-    for found in (*outline.all("analysis"), *outline.all("substitute")):
+    for found in outline.all("substitute"):
         error(f"this release cannot run `{found.keyword}`", found.span)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from metadsl.analysis.base import Analysis
 from metadsl.core import readers
 from metadsl.core.diagnostics import Diagnostic, Source
 from metadsl.core.factors import Region
@@ -63,6 +64,7 @@ class Plan:
     designs: Mapping[str, Design]
     metamodels: Mapping[str, Metamodel]
     validations: Mapping[str, Validation]
+    analyses: Mapping[str, Analysis]
     report: ReportSettings
     files_read: tuple[Path, ...]
     warnings: tuple[Diagnostic, ...] = ()
@@ -73,6 +75,12 @@ class Plan:
 
     def designs_for(self, metamodel: str) -> tuple[str, ...]:
         return self.metamodels[metamodel].design or self.design_names
+
+    def designs_read(self, analysis: Analysis) -> dict[str, str]:
+        """For each metamodel that it reads: the analysis's design, or failing that its first."""
+        wanted = analysis.design or self.designs_for(analysis.asked)[0]
+        fitted_on = {name: self.designs_for(name) for name in analysis.metamodels}
+        return {name: wanted if wanted in on else on[0] for name, on in fitted_on.items()}
 
     @cached_property
     def outputs(self) -> tuple[Output, ...]:

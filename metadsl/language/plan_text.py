@@ -25,6 +25,7 @@ def plan_text(plan: Plan) -> str:
         "responses": [f"{each.name} = {each.expression}" for each in plan.responses.declared],
         "designs": list(_designs(plan)),
         "metamodels": list(_metamodels(plan)),
+        "analyses": list(_analyses(plan)),
         "report": [", ".join(plan.report.formats)],
     }
     lines = [f"{plan.title} (seed {plan.seed})"]
@@ -113,6 +114,14 @@ def _metamodels(plan: Plan) -> Iterator[str]:
             yield f"  {'require' if planned.required else 'test'} {planned.test}"
         for requirement in validation.requirements:
             yield f"  require {requirement.condition}"
+
+
+def _analyses(plan: Plan) -> Iterator[str]:
+    for name, analysis in plan.analyses.items():
+        design = plan.designs_read(analysis)[analysis.asked]
+        yield f"{name}: {analysis.kind} of {analysis.asked} on {design}"
+        if settings := _settings(analysis, "metamodel", "design"):
+            yield f"  {settings}"
 
 
 def _settings(block: Block, *left_out: str) -> str:

@@ -3,6 +3,7 @@
 from metadsl.core import limits
 from metadsl.core.scope import Scope
 from metadsl.designs.base import Design
+from metadsl.language.analyses import check_analyses
 from metadsl.language.constraints import check_constraints
 from metadsl.language.estimability import check_estimability
 from metadsl.language.outline import Outline
@@ -28,6 +29,7 @@ def review(plan: Plan, outline: Outline, scope: Scope) -> None:
         _warn_of_unused_factors(plan, outline, scope)
         _warn_of_unreplicated_screening(plan, plan.model, scope)
     check_estimability(plan, scope)
+    check_analyses(plan, scope)
     for declaration in outline.all("const"):
         if declaration.name.name not in scope.used:
             scope.problems.warn(f"`{declaration.name}` is never used", declaration.name.span)

@@ -4,6 +4,7 @@ import hashlib
 import platform
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -15,6 +16,7 @@ from metadsl.simulation.base import ENGINES, Model, Simulator
 from metadsl.simulation.by_hand import HandModel
 from metadsl.simulation.data import DataModel
 from metadsl.study import folder as output_folder
+from metadsl.study.analyses import with_analyses
 from metadsl.study.assembly import assemble
 from metadsl.study.cluster.address import scheduler_address
 from metadsl.study.laboratory import Explored, Progress, explore
@@ -45,8 +47,7 @@ class _Observed:
     designs: dict[str, Explored]
     engine: str
     workers: int = 1
-    simulated: int = 0
-    reused: int = 0
+    supplier: Supplier | None = None
     scheduler: str | None = None
     by_hand: Replay | None = None
 
@@ -64,21 +65,25 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> tuple[Results, RunRe
         )
     output_folder.prepare(folder, plan)
     # The store's lock also keeps a second run from writing its files among ours.
-    with Store(folder) as store:
+    with Store(folder) as store, ExitStack() as running:
         if isinstance(plan.model, HandModel):
             observed = _observe_by_hand(plan, plan.model, folder, options)
         else:
-            observed = _observe(plan, store, workers, options)
+            observed = _observe(plan, store, workers, options, running)
         store.commit()
         write_runs(folder / output_folder.RUNS, observed.designs)
         results = assemble(plan, observed.designs, observed.by_hand)
+        supplier = observed.supplier
+        results = with_analyses(results, plan, supplier)
+        running.close()
+        store.commit()
         record = RunRecord(
             engine=observed.engine,
             workers=observed.workers,
             scheduler=observed.scheduler,
             seconds=round(time.perf_counter() - began, 3),
-            replications_simulated=observed.simulated,
-            replications_reused=observed.reused,
+            replications_simulated=supplier.simulated if supplier else 0,
+            replications_reused=supplier.reused if supplier else 0,
             versions=_versions(),
             spec=_spec(plan),
         )
@@ -109,23 +114,19 @@ def _observe_by_hand(plan: Plan, model: HandModel, folder: Path, options: Option
     return _Observed(found.designs, model.kind, by_hand=found)
 
 
-def _observe(plan: Plan, store: Store, count: int, options: Options) -> _Observed:
+def _observe(
+    plan: Plan, store: Store, count: int, options: Options, running: ExitStack
+) -> _Observed:
+    """The workers stay in `running`, for the runs that analyses ask for."""
     if isinstance(plan.model, DataModel):
         runs = plan.model.runs
         return _Observed({DATA_DESIGN: Explored(runs, "complete", len(runs))}, plan.model.kind)
     assert isinstance(plan.model, Model)
     simulator = plan.model.simulator(plan.region, plan.outputs, options.engine)
-    with _workers(simulator, count, options) as workers:
-        supplier = Supplier(plan, workers, store, options.announce)
-        designs = {name: explore(plan, name, supplier, options.progress) for name in plan.designs}
-    return _Observed(
-        designs,
-        simulator.engine,
-        workers.count,
-        supplier.simulated,
-        supplier.reused,
-        options.scheduler,
-    )
+    workers = running.enter_context(_workers(simulator, count, options))
+    supplier = Supplier(plan, workers, store, options.announce)
+    designs = {name: explore(plan, name, supplier, options.progress) for name in plan.designs}
+    return _Observed(designs, simulator.engine, workers.count, supplier, options.scheduler)
 
 
 def _workers(simulator: Simulator, count: int, options: Options) -> Workers:

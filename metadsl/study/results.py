@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from metadsl.analysis.answers import Answer
 from metadsl.core.details import Detail
 from metadsl.core.factors import Factor
 from metadsl.metamodels.base import Estimate
@@ -177,7 +178,7 @@ class Results(Struct, frozen=True, kw_only=True):
     fits: list[FitResult]
     failed_fits: list[FailedFit] = field(default_factory=list)
     substitutions: dict[str, Any] = field(default_factory=dict)
-    analyses: dict[str, Any] = field(default_factory=dict)
+    analyses: dict[str, Answer] = field(default_factory=dict)
     report: ReportInfo = field(default_factory=ReportInfo)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from metadsl.report.document import Document, Section
 from metadsl.report.figures.canvas import styled
 from metadsl.report.sections import (
+    analyses,
     designs,
     metamodels,
     points,
@@ -19,6 +20,7 @@ from metadsl.study.results import Results, RunRecord
 # Each yields nothing for a study that it has nothing to say about.
 _SECTIONS: tuple[Callable[[Results], Iterable[Section]], ...] = (
     verdict.sections,
+    analyses.sections,
     setting.sections,
     metamodels.sections,
     designs.sections,

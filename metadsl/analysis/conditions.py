@@ -1,0 +1,64 @@
+"""Conditions on factors and predictions, as distances that a search can follow."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metadsl.core.diagnostics import SpecError
+from metadsl.core.evaluation import Floats, evaluate
+from metadsl.core.expressions import Category, Expression, Name, Operation, names_in
+from metadsl.core.factors import Region
+
+_ORDERINGS = ("<", "<=", ">", ">=")
+_ROUNDING = 1e-13
+
+
+def parts(conditions: Iterable[Expression]) -> Iterator[Expression]:
+    """With each `and` taken apart."""
+    for condition in conditions:
+        if isinstance(condition, Operation) and condition.operator == "and":
+            yield from parts(condition.operands)
+        else:
+            yield condition
+
+
+def is_equality(condition: Expression) -> bool:
+    return isinstance(condition, Operation) and condition.operator == "=="
+
+
+def is_smooth(condition: Expression) -> bool:
+    """Whether its margin is a distance, and not only a yes or a no."""
+    return isinstance(condition, Operation) and condition.operator in (*_ORDERINGS, "==")
+
+
+def margin(condition: Expression, values: Mapping[str, ArrayLike], exact: bool = False) -> Floats:
+    """How far it is from failing, below 0 once it does. An equality holds at 0.
+
+    Unless it is `exact`, rounding error does not decide it, so that 0.1 + 0.2 <= 0.3 holds.
+    """
+    if not is_smooth(condition):
+        return evaluate(condition, values) - 1
+    assert isinstance(condition, Operation)
+    left, right = (evaluate(side, values) for side in condition.children)
+    gap = right - left if condition.operator.startswith("<") else left - right
+    gap = np.where(np.isclose(left, right, rtol=0 if exact else _ROUNDING, atol=0), 0.0, gap)
+    return np.where(gap == 0, -_ROUNDING, gap) if condition.operator in ("<", ">") else gap
+
+
+def fixed_factors(conditions: Iterable[Expression], region: Region) -> dict[str, float]:
+    """The values that conditions such as `calls == 0.8` give, which must be possible."""
+    fixed: dict[str, float] = {}
+    for condition in filter(is_equality, parts(conditions)):
+        for one, other in (condition.children, condition.children[::-1]):
+            factor = region.named(one.name) if isinstance(one, Name) else None
+            if not factor or names_in(other) - {"pi"}:
+                continue
+            given = other.label if isinstance(other, Category) else float(evaluate(other, {}))
+            try:
+                value = factor.admit(given)
+            except SpecError as error:
+                raise error.at(condition.span) from None
+            if fixed.setdefault(factor.name, value) != value:
+                raise SpecError(f"`{factor.name}` is fixed at two values", condition.span)
+    return fixed

@@ -1,0 +1,198 @@
+"""`optimum`: the best setting of the factors, confirmed by fresh runs."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from metadsl.analysis.answers import ConditionResult, OptimumResult, Reading
+from metadsl.analysis.base import Analysis, Context, brief, interval_text
+from metadsl.analysis.conditions import fixed_factors, is_equality, margin, parts
+from metadsl.analysis.confirmation import confirm
+from metadsl.core import limits, readers
+from metadsl.core.diagnostics import SpecError, listing
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import Expression, Name, names_in, walk
+from metadsl.core.factors import Point
+from metadsl.core.resolution import Resolver
+from metadsl.core.scope import Scope
+from metadsl.core.settings import Block, Reader, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Minimize(Block):
+    """Seek the least prediction."""
+
+    kind = "minimize"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maximize(Block):
+    """Seek the greatest prediction."""
+
+    kind = "maximize"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Block):
+    """Seek the prediction nearest to a value."""
+
+    kind = "target"
+    positional = ("value",)
+
+    value: float = setting(readers.number(), "the value to aim at")
+
+
+GOALS: dict[str, type[Block]] = {goal.kind: goal for goal in (Minimize, Maximize, Target)}
+
+
+@dataclass(frozen=True)
+class Condition:
+    expression: Expression
+    metamodels: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return str(self.expression)
+
+
+def _condition(value: Expression, scope: Scope) -> Condition:
+    for name in (node for node in walk(value) if isinstance(node, Name)):
+        declared = scope.declared.get(name.name)
+        if name.name in scope.metamodels and declared in ("factor", "constant"):
+            message = f"`{name}` is both a metamodel and a {declared}"
+            raise SpecError(message, name.span, "rename one of them")
+        if name.name not in scope.metamodels and declared == "response":
+            hint = "name a metamodel that is fitted to it"
+            raise SpecError(f"a condition cannot read the response `{name}`", name.span, hint)
+    checked = Resolver(scope, names=scope.metamodels).condition(value)
+    names = names_in(checked)
+    if not names & {*scope.metamodels, *scope.region.names}:
+        raise SpecError("this condition reads no factor and no metamodel", value.span)
+    return Condition(checked, tuple(name for name in scope.metamodels if name in names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Analysis):
+    """The setting of the factors with the best prediction, confirmed by fresh runs there."""
+
+    kind = "optimum"
+    answer_type = OptimumResult
+
+    goal: Block = setting(readers.choice(GOALS), "`minimize`, `maximize` or `target(value)`")
+    subject_to: tuple[Condition, ...] = setting(
+        readers.list_of(Reader("a condition", _condition)),
+        "conditions on factors and on metamodels' predictions; `factor == value` fixes a factor",
+        (),
+    )
+    confirm: int | None = setting(
+        readers.whole(0, limits.REPLICATIONS),
+        "fresh replications at the answer, 0 for none; if absent, the design's, and at least 10",
+        None,
+    )
+
+    @property
+    def metamodels(self) -> tuple[str, ...]:
+        others = (name for condition in self.subject_to for name in condition.metamodels)
+        return tuple(dict.fromkeys([self.asked, *others]))
+
+    @property
+    def _conditions(self) -> list[Expression]:
+        return list(parts(condition.expression for condition in self.subject_to))
+
+    def checked(self, scope: Scope) -> Self:
+        checked = super().checked(scope)
+        fixed_factors(self._conditions, scope.region)
+        return checked
+
+    def answer(self, context: Context) -> OptimumResult:
+        point = self._search(context)
+        goal, subject_to = str(self.goal), list(map(str, self.subject_to))
+        if point is None:
+            summary = self._infeasible(context)
+            return OptimumResult(
+                **self.heading(context),
+                summary=summary,
+                warnings=[summary],
+                goal=goal,
+                subject_to=subject_to,
+            )
+        readings, confirmed, outcome = confirm(context, point, self.confirm)
+        conditions = list(self._judged(context.region.values(point), readings))
+        doubts = [
+            f"The means of the fresh runs do not meet `{found.condition}`."
+            for found in conditions
+            if found.met_by_runs is False
+        ]
+        return OptimumResult(
+            **self.heading(context),
+            summary=" ".join([self._found(context, point, readings[self.asked]), outcome, *doubts]),
+            warnings=[outcome] * (confirmed is False) + doubts,
+            goal=goal,
+            subject_to=subject_to,
+            point=context.region.shown(point),
+            metamodels=readings,
+            conditions=conditions,
+            confirmed=confirmed,
+        )
+
+    def _search(self, context: Context) -> Point | None:
+        from metadsl.analysis.search import Search
+
+        region = context.region
+
+        def read(points: Floats) -> dict[str, Floats]:
+            predictions = {name: s.values(points) for name, s in context.subjects.items()}
+            return predictions | region.columns(points) | {"": predictions[self.asked]}
+
+        # The goal goes by no name, since its metamodel may share a factor's.
+        def loss(values: Mapping[str, Floats]) -> Floats:
+            if isinstance(self.goal, Target):
+                return abs(values[""] - self.goal.value)
+            return -values[""] if isinstance(self.goal, Maximize) else values[""]
+
+        conditions = [*self._conditions, *parts(region.conditions)]
+        fixed = fixed_factors(self._conditions, region)
+        return Search(region, fixed, conditions, read, loss).best(context.seed)
+
+    def _infeasible(self, context: Context) -> str:
+        conditions = [*map(str, self.subject_to), *map(str, context.region.conditions)]
+        meets = f" and meets {listing(conditions)}" if conditions else ""
+        return f"No feasible point was found: none that was tried has a prediction{meets}."
+
+    def _found(self, context: Context, point: Point, reading: Reading) -> str:
+        aim = "greatest" if isinstance(self.goal, Maximize) else "least"
+        if isinstance(self.goal, Target):
+            aim = f"nearest to {brief(self.goal.value)}"
+        place = ", ".join(f"`{k}` = {brief(v)}" for k, v in context.region.shown(point).items())
+        predicted = reading.predicted
+        return (
+            f"`{reading.response}` is {aim} at {place}, where it is predicted to be "
+            f"{brief(predicted.value)}{interval_text(predicted.low, predicted.high)}."
+        )
+
+    def _judged(
+        self, factors: Mapping[str, float], readings: Mapping[str, Reading]
+    ) -> Iterator[ConditionResult]:
+        for condition in self._conditions:
+            read = {k: v for k, v in readings.items() if k in names_in(condition) - set(factors)}
+            if not read:
+                continue
+            ends = {name: [r.predicted.low, r.predicted.high] for name, r in read.items()}
+            means = {name: [r.observed.mean if r.observed else None] for name, r in read.items()}
+            yield ConditionResult(
+                condition=str(condition),
+                met_across_interval=_met(condition, factors, ends),
+                met_by_runs=_met(condition, factors, means),
+            )
+
+
+def _met(
+    condition: Expression, factors: Mapping[str, float], cases: Mapping[str, list[float | None]]
+) -> bool | None:
+    """Whether it holds for every combination of the metamodels' values."""
+    columns = np.array(list(itertools.product(*cases.values())), dtype=float).T
+    least = float(np.min(margin(condition, {**factors, **dict(zip(cases, columns, strict=True))})))
+    return None if is_equality(condition) or math.isnan(least) else least >= 0

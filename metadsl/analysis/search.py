@@ -1,0 +1,190 @@
+"""A global search over mixed factors under conditions.
+
+Differential evolution (Storn and Price, 1997) ranks points by Deb's (2000) rule: the less
+infeasible first, and then the better. SLSQP and moves between levels then polish several starts.
+"""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from metadsl.analysis.base import spread, steps
+from metadsl.analysis.conditions import is_equality, is_smooth, margin
+from metadsl.core.evaluation import Floats, Integers
+from metadsl.core.expressions import Expression, names_in
+from metadsl.core.factors import Point, Region
+
+_MOST_ENUMERATED = 100_000
+_SCATTERED, _POPULATION, _GENERATIONS, _STARTS, _MOVES = 8192, 128, 150, 8, 20
+# In units of a margin's typical size: how near an equality must come, and how far inside an
+# inequality the polish aims, since it may overshoot by a little.
+_EQUAL, _INSIDE = 1e-7, 1e-9
+_STEP = 1e-6
+
+Values = Mapping[str, Floats]
+
+
+class Search:
+    """`read` gives the names' values at points, and `loss` what to minimise from those.
+
+    A candidate is a row of shares, from 0 to 1, one for each factor that is not fixed.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        fixed: Mapping[str, float],
+        conditions: Sequence[Expression],
+        read: Callable[[Floats], Values],
+        loss: Callable[[Values], Floats],
+    ) -> None:
+        self._region, self._fixed, self._read, self._loss = region, fixed, read, loss
+        self._free = [factor for factor in region if factor.name not in fixed]
+        self._real = [index for index, factor in enumerate(self._free) if factor.type == "real"]
+        # A real factor would use up any allowance for rounding, and end just outside a condition.
+        stepped = {*fixed, *(f.name for f in region if f.type != "real")}
+        self._conditions = [(c, bool(self._real and names_in(c) - stepped)) for c in conditions]
+        # Masks over the columns of `_measure`, of which the first is the loss.
+        self._equal = np.array([False, *map(is_equality, conditions)])
+        self._smooth = np.array([False, *map(is_smooth, conditions)])
+        self._scales = np.ones(1 + len(conditions))
+
+    def best(self, seed: int) -> Point | None:
+        """None if no feasible point is found."""
+        random = np.random.default_rng(seed)
+        scattered = random.uniform(-0.05, 1.05, (_SCATTERED, len(self._free))).clip(0, 1)
+        self._scales = np.array([_size(c) for c in self._measure(self._points(scattered)).T])
+        if math.prod(f.level_count or _MOST_ENUMERATED + 1 for f in self._free) <= _MOST_ENUMERATED:
+            points = self._every_point()
+        else:
+            ranked = scattered[self._order(self._points(scattered))]
+            evolved = self._evolve(ranked[:_POPULATION].copy(), random)
+            polished = np.array([self._polish(start) for start in (evolved, *_apart(ranked))])
+            points = self._points(np.vstack([polished, self._climb(self._first(polished))]))
+        winner = points[self._order(points)[:1]]
+        return tuple(winner[0].tolist()) if self._judge(winner)[0][0] == 0 else None
+
+    def _every_point(self) -> Floats:
+        levels = [
+            [self._fixed[f.name]] if f.name in self._fixed else steps(f, _MOST_ENUMERATED).tolist()
+            for f in self._region
+        ]
+        return np.array(list(itertools.product(*levels)), dtype=float)
+
+    def _points(self, shares: Floats) -> Floats:
+        columns = {name: np.full(len(shares), value) for name, value in self._fixed.items()}
+        columns |= {f.name: spread(f, share) for f, share in zip(self._free, shares.T, strict=True)}
+        return np.column_stack([columns[name] for name in self._region.names])
+
+    def _measure(self, points: Floats) -> Floats:
+        values = self._read(points)
+        columns = [self._loss(values), *(margin(c, values, exact) for c, exact in self._conditions)]
+        return np.asarray(np.column_stack(np.broadcast_arrays(*columns)) / self._scales)
+
+    def _judge(self, points: Floats) -> tuple[Floats, Floats]:
+        """How infeasible each point is, and its loss. A point with no value is infeasible."""
+        measured = self._measure(points)
+        shortfalls = np.where(self._equal, abs(measured) - _EQUAL, -measured)[:, 1:]
+        known = np.isfinite(measured[:, 0]) & ~np.isnan(measured).any(axis=1)
+        return np.where(known, shortfalls.clip(0).sum(axis=1), np.inf), measured[:, 0]
+
+    def _order(self, points: Floats) -> Integers:
+        return np.asarray(np.lexsort(self._judge(points)[::-1]))
+
+    def _first(self, candidates: Floats) -> Floats:
+        return np.asarray(candidates[self._order(self._points(candidates))[0]])
+
+    def _evolve(self, crowd: Floats, random: np.random.Generator) -> Floats:
+        faults, losses = self._judge(self._points(crowd))
+        for _ in range(_GENERATIONS + 10 * len(self._free)):
+            base, one, other = (random.permutation(crowd) for _ in range(3))
+            mutants = base + random.uniform(0.4, 0.9, (len(crowd), 1)) * (one - other)
+            crossed = random.random(crowd.shape) < random.choice([0.2, 0.9], (len(crowd), 1))
+            trials = np.where(crossed, mutants.clip(0, 1), crowd)
+            fault, loss = self._judge(self._points(trials))
+            won = (fault < faults) | ((fault == faults) & (loss <= losses))
+            crowd[won], faults[won], losses[won] = trials[won], fault[won], loss[won]
+        return self._first(crowd)
+
+    def _climb(self, best: Floats) -> Floats:
+        """Change one factor's level at a time, with the real factors set afresh for each."""
+        for _ in range(_MOVES):
+            moved = self._first(np.array([best, *map(self._polish, self._neighbours(best))]))
+            if np.array_equal(moved, best):
+                break
+            best = moved
+        return best
+
+    def _neighbours(self, shares: Floats) -> Iterator[Floats]:
+        for index, factor in enumerate(self._free):
+            count = factor.level_count or 0
+            moves = range(1 - count, count) if factor.categories else (-1, 1) if count else ()
+            for share in (shares[index] + move / count for move in moves if move):
+                if 0 <= share <= 1:
+                    yield np.where(np.arange(len(shares)) == index, share, shares)
+
+    def _polish(self, start: Floats) -> Floats:
+        if not self._real:
+            return start
+
+        @lru_cache(maxsize=1)
+        def local(reals: Point) -> tuple[Floats, Floats]:
+            return self._with_slopes(start, np.array(reals))
+
+        def constraint(kind: str, rows: Integers, inside: float) -> dict[str, object]:
+            return {
+                "type": kind,
+                "fun": lambda reals: local(tuple(reals))[0][rows] - inside,
+                "jac": lambda reals: local(tuple(reals))[1][rows],
+            }
+
+        # A condition that the real factors do not move would make the equations singular.
+        moving = self._smooth & local(tuple(start[self._real]))[1].any(axis=1)
+        kinds = ("eq", moving & self._equal, 0.0), ("ineq", moving & ~self._equal, _INSIDE)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                lambda reals: local(tuple(reals))[0][0],
+                start[self._real],
+                jac=lambda reals: local(tuple(reals))[1][0].copy(),
+                method="SLSQP",
+                bounds=[(0, 1)] * len(self._real),
+                constraints=[constraint(k, np.flatnonzero(m), i) for k, m, i in kinds if m.any()],
+                options={"ftol": 1e-14, "maxiter": 60},
+            )
+        end = start.copy()
+        end[self._real] = np.nan_to_num(found.x).round(12).clip(0, 1)
+        return self._first(np.array([start, end]))
+
+    def _with_slopes(self, shares: Floats, reals: Floats) -> tuple[Floats, Floats]:
+        """The loss and the margins, and their central differences by the real factors."""
+        count, reals = len(reals), np.nan_to_num(reals).clip(0, 1)
+        moves = _STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+        near = (reals + moves).clip(0, 1)
+        candidates = np.tile(shares, (len(near), 1))
+        candidates[:, self._real] = near
+        measured = self._measure(self._points(candidates))
+        widths = np.diag(near[1 : count + 1] - near[count + 1 :])
+        slopes = (measured[1 : count + 1] - measured[count + 1 :]).T / widths
+        return measured[0], np.ascontiguousarray(np.nan_to_num(slopes))
+
+
+def _size(values: Floats) -> float:
+    """A typical variation, which a pole does not inflate."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return 1.0
+    return float(np.median(abs(known - np.median(known))) or np.max(abs(known)) or 1.0)
+
+
+def _apart(ranked: Floats) -> Iterator[Floats]:
+    """The best candidates that are not near a better one."""
+    for _ in range(_STARTS):
+        if len(ranked):
+            yield ranked[0]
+            ranked = ranked[abs(ranked - ranked[0]).max(axis=1) > 0.15]

@@ -1,0 +1,160 @@
+"""`sensitivity`: how the variance of the prediction divides among the factors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from metadsl.analysis.answers import Indices, MainEffect, SensitivityResult, finite
+from metadsl.analysis.base import Analysis, Context, Subject, UnanswerableError, spread, steps
+from metadsl.analysis.conditions import parts
+from metadsl.core.diagnostics import listing
+from metadsl.core.evaluation import Floats
+from metadsl.core.expressions import names_in, to_data
+from metadsl.core.factors import Region
+
+_SCRAMBLES, _POINTS, _CURVE_STEPS = 16, 1024, 33
+_DRAWS, _MOST_ROUNDS = 16_384, 100
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity(Analysis):
+    """First-order and total Sobol indices of the prediction, and each factor's main effect."""
+
+    kind = "sensitivity"
+    answer_type = SensitivityResult
+
+    def answer(self, context: Context) -> SensitivityResult:
+        region, subject = context.region, context.subjects[self.asked]
+        random, groups = np.random.default_rng(context.seed), _groups(context.region)
+        estimates = np.array(
+            [_estimate(subject, region, groups, random) for _ in range(_SCRAMBLES)]
+        )
+        mean, variance = estimates[:, :2].mean(axis=0)
+        if not np.isfinite(estimates).all():
+            raise UnanswerableError(f"`{self.asked}` has no value in part of the region")
+        if variance**0.5 <= _ROUNDING * abs(mean):
+            raise UnanswerableError(f"`{self.asked}` is constant, so no factor matters")
+        # The standard error of a ratio of means, by the delta method.
+        shares = estimates[:, 2:].mean(axis=0) / variance
+        residuals = estimates[:, 2:] - np.outer(estimates[:, 1], shares)
+        errors = residuals.std(axis=0, ddof=1) / variance / _SCRAMBLES**0.5
+        indices = [
+            Indices(
+                factors=[region.names[index] for index in group],
+                first_order=float(shares[2 * place]),
+                first_order_se=float(errors[2 * place]),
+                total=float(shares[2 * place + 1]),
+                total_se=float(errors[2 * place + 1]),
+            )
+            for place, group in enumerate(groups)
+        ]
+        indices.sort(key=lambda found: -found.total)
+        unsteady = (
+            "The indices are unsteady: a small part of the region holds most of the variance."
+        )
+        return SensitivityResult(
+            **self.heading(context),
+            summary=_summary(subject.response, indices),
+            warnings=[unsteady] * bool(errors.max() > 0.05),
+            mean=float(mean),
+            variance=float(variance),
+            indices=indices,
+            main_effects=dict(_main_effects(subject, region, random)),
+        )
+
+
+def _groups(region: Region) -> list[list[int]]:
+    """Sets of factors that are independent of each other: a constraint joins those it reads."""
+    groups = [{name} for name in region.names]
+    for names in map(names_in, parts(region.conditions)):
+        joined = {name for group in groups if group & names for name in group}
+        groups = [group for group in groups if not group & names] + [joined] * bool(joined)
+    return sorted(sorted(map(region.names.index, group)) for group in groups)
+
+
+def _estimate(
+    subject: Subject, region: Region, groups: list[list[int]], random: np.random.Generator
+) -> list[float]:
+    """The mean, the variance, and each group's first-order and total parts of that.
+
+    The estimators are (b) and Jansen's (f) in Table 2 of Saltelli et al. (2010).
+    """
+    first, second = (
+        _inside(_points(region, shares), region, groups, random)
+        for shares in np.hsplit(_scrambled(2 * len(region), random), 2)
+    )
+    one, other = subject.values(first), subject.values(second)
+    mean = float(np.mean([one, other]))
+    found = [mean, float(np.var([one, other]))]
+    for group in groups:
+        mixed = first.copy()
+        mixed[:, group] = second[:, group]
+        change = subject.values(mixed) - one
+        found += [float(np.mean((other - mean) * change)), float(np.mean(change**2) / 2)]
+    return found
+
+
+def _scrambled(dimensions: int, random: np.random.Generator) -> Floats:
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(dimensions, seed=random).random(_POINTS))
+
+
+def _points(region: Region, shares: Floats) -> Floats:
+    return np.column_stack([spread(f, share) for f, share in zip(region, shares.T, strict=True)])
+
+
+def _inside(
+    points: Floats, region: Region, groups: list[list[int]], random: np.random.Generator
+) -> Floats:
+    """Each group's excluded values are drawn again, which leaves them even over what is allowed."""
+    for group in groups:
+        factors = tuple(region.factors[index] for index in group)
+        names = [factor.name for factor in factors]
+        own = (each for each in parts(region.conditions) if names_in(each).intersection(names))
+        part = Region(factors, tuple(map(to_data, own)))
+        excluded = np.flatnonzero(~part.allows(points[:, group]))
+        for _ in range(_MOST_ROUNDS):
+            if not len(excluded):
+                break
+            drawn = _points(part, random.random((_DRAWS, len(group))))
+            drawn = drawn[part.allows(drawn)][: len(excluded)]
+            points[excluded[: len(drawn), None], group] = drawn
+            excluded = excluded[len(drawn) :]
+        if len(excluded):
+            raise UnanswerableError(
+                f"the constraints leave too little of the ranges of {listing(names)} to sample"
+            )
+    return points
+
+
+def _main_effects(
+    subject: Subject, region: Region, random: np.random.Generator
+) -> Iterator[tuple[str, MainEffect]]:
+    groups = _groups(region)
+    box = _points(region, _scrambled(len(region), random))
+    inside = _inside(box.copy(), region, groups, random)
+    for index, factor in enumerate(region):
+        # Those tied to it start from their whole ranges, since what is allowed moves with it.
+        tied = next(group for group in groups if index in group)
+        points, levels, means = inside.copy(), steps(factor, _CURVE_STEPS), []
+        points[:, tied] = box[:, tied]
+        for level in levels:
+            points[:, index] = level
+            values = subject.values(points[region.allows(points)])
+            means.append(finite(values.mean()) if len(values) else None)
+        yield factor.name, MainEffect(levels=list(map(factor.shown, levels)), means=means)
+
+
+def _summary(response: str, indices: list[Indices]) -> str:
+    top = indices[0]
+    alone, total = (f"{min(max(share, 0), 1):.0%}" for share in (top.first_order, top.total))
+    text = (
+        f"`{response}` depends most on {listing(top.factors)}: {alone} of its variance, "
+        f"and {total} with interactions."
+    )
+    for tied in (found.factors for found in indices if len(found.factors) > 1):
+        text += f" Constraints tie {listing(tied)} together, so they share their indices."
+    return text

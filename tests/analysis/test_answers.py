@@ -1,0 +1,208 @@
+"""Each analysis on a formula whose answer is known, which stands in for a fit."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from metadsl.analysis.answers import Predicted
+from metadsl.analysis.base import Context, Subject, UnanswerableError
+from metadsl.analysis.confirmation import compared
+from metadsl.core.diagnostics import SpecError
+from metadsl.metamodels.base import Prediction
+from tests.support import compiled
+
+SQUARE = "factor x in 0..1; factor z in 0..1"
+LEAST = "optimum { metamodel = f; goal = minimize; subject_to = [%s] }"
+
+
+def planned(factors, analysis, names=("f",)):
+    metamodels = "\n".join(f"metamodel {name}: polynomial {{ degree = 1 }}" for name in names)
+    return compiled(f"""
+        {factors}
+        model network {{ source s {{ interarrival = 1 }}; sink out; s -> out }}
+        response y = 1
+        simulate {{ length = time(10) }}
+        design d: grid {{ levels = 3 }}
+        {metamodels}
+        analysis a: {analysis}
+    """)
+
+
+def answered(factors, analysis, *, reach=0.0, **formulas):
+    def subject(formula):
+        def predict(points):
+            value = formula(*points.T) + np.zeros(len(points))
+            return Prediction(value, value * 0 + reach / 2, value - reach, value + reach)
+
+        return Subject("d", "y", SimpleNamespace(predict=predict, value=lambda p: predict(p).value))
+
+    plan = planned(factors, analysis, formulas)
+    subjects = {name: subject(formula) for name, formula in formulas.items()}
+    with np.errstate(all="ignore"):
+        return plan.analyses["a"].answer(Context(plan.region, subjects, 1))
+
+
+def test_the_global_minimum_of_rastrigins_function_is_found():
+    def rastrigin(*columns):
+        return sum((c - 1) ** 2 - 10 * np.cos(2 * np.pi * (c - 1)) for c in columns)
+
+    factors = "; ".join(f"factor x{i} in -5..5" for i in range(4))
+    found = answered(factors, "optimum { goal = minimize }", f=rastrigin)
+    assert list(found.point.values()) == pytest.approx([1] * 4, abs=1e-5)
+
+
+def test_every_type_of_factor_is_searched():
+    factors = """factor x in 0.001..1000 { scale = log }; factor n in 1..500 { type = integer }
+        factor size in [1, 2, 8]; factor rule in ["a", "b", "c"]"""
+
+    def peak(x, n, size, rule):
+        return -(np.log(x / 0.02) ** 2) - (n - 137.3) ** 2 - (size - 3) ** 2 - (rule != 1)
+
+    found = answered(factors, "optimum { goal = maximize }", f=peak)
+    assert found.point == {"x": pytest.approx(0.02, rel=1e-4), "n": 137, "size": 2, "rule": "b"}
+    fixed = answered(factors, 'optimum { goal = maximize; subject_to = rule == "c" }', f=peak)
+    assert fixed.point["rule"] == "c"
+
+
+@pytest.mark.parametrize(
+    ("region", "conditions", "expected"),
+    [
+        ("", "g <= 0.5", (0.5, 0.5)),
+        ("", "g == 0.5", (0.5, 0.5)),
+        ("", "g <= 1 and x == 0.6", (0.6, 0.8)),
+        ("; constraint x <= 0.6", "g < 1", (0.6, 0.8)),
+        ("", "g <= 1, x <= 0.28 or x >= 0.99", (0.28, 0.96)),
+    ],
+)
+def test_conditions_hold_at_the_optimum(region, conditions, expected):
+    found = answered(
+        SQUARE + region, LEAST % conditions, f=lambda x, z: -x - z, g=lambda x, z: x * x + z * z
+    )
+    assert tuple(found.point.values()) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_condition_that_binds_is_not_met_across_its_interval():
+    found = answered("factor x in 0..1", LEAST % "f >= 0.3, f <= 0.9", reach=0.1, f=lambda x: x)
+    assert found.point["x"] >= 0.3
+    assert [each.met_across_interval for each in found.conditions] == [False, True]
+
+
+def test_a_target_is_hit():
+    found = answered("factor x in 0..3", "optimum { goal = target(2) }", f=lambda x: x * x)
+    assert found.point["x"] == pytest.approx(2**0.5, abs=1e-7)
+
+
+def test_no_feasible_point_is_said():
+    found = answered(SQUARE, LEAST % "f > 2", f=lambda x, z: x + z)
+    assert found.point is None
+    assert found.summary.startswith("No feasible point")
+
+
+def test_a_true_prediction_is_disputed_at_most_one_time_in_twenty():
+    random, trials = np.random.default_rng(3), 2000
+
+    def disputed(bias):
+        values = random.normal(bias, 0.3, trials)
+        fits = [Predicted(v, 0.3, v - 0.588, v + 0.588) for v in values]
+        return np.mean([not compared(random.normal(size=10), f, False).agrees for f in fits])
+
+    assert 0.02 < disputed(0) < 0.05 + 3 * (0.05 * 0.95 / trials) ** 0.5
+    assert disputed(2) > 0.95
+
+
+def assert_indices(found, expected):
+    assert {" ".join(each.factors) for each in found.indices} == set(expected)
+    for each in found.indices:
+        first, total = expected[" ".join(each.factors)]
+        assert abs(each.first_order - first) <= 4 * each.first_order_se + 1e-9 < 0.04
+        assert abs(each.total - total) <= 4 * each.total_se + 1e-9 < 0.04
+
+
+def test_ishigamis_function_has_its_known_indices():
+    found = answered(
+        "; ".join(f"factor {name} in -pi..pi" for name in "uvw"),
+        "sensitivity",
+        f=lambda u, v, w: np.sin(u) * (1 + 0.1 * w**4) + 7 * np.sin(v) ** 2,
+    )
+    u, v, uw = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * math.pi**8 / 225
+    u, v, uw = np.array([u, v, uw]) / (u + v + uw)
+    assert_indices(found, {"u": (u, u + uw), "v": (v, v), "w": (0, uw)})
+    effect = found.main_effects["v"]
+    assert effect.means == pytest.approx(7 * np.sin(effect.levels) ** 2, abs=0.05)
+
+
+def test_an_additive_function_of_levels_has_no_interactions():
+    factors = 'factor x in 0..1; factor n in 1..3 { type = integer }; factor rule in ["a", "b"]'
+    found = answered(factors, "sensitivity", f=lambda x, n, rule: 1e6 + x + n + rule)
+    shares = {"x": 1 / 12, "n": 2 / 3, "rule": 1 / 4}
+    assert_indices(found, {name: (share, share) for name, share in shares.items()})
+
+
+def test_factors_that_a_constraint_ties_share_their_indices():
+    factors = SQUARE + "; factor w in 0..1; constraint x + z <= 1"
+    found = answered(factors, "sensitivity", f=lambda x, z, w: x + z + w)
+    # On the triangle, x + z has variance 1/18.
+    assert_indices(found, {"x z": (0.4, 0.4), "w": (0.6, 0.6)})
+    effect = found.main_effects["x"]
+    assert effect.means[:24] == pytest.approx(1 + np.array(effect.levels[:24]) / 2, abs=0.02)
+
+
+@pytest.mark.parametrize("formula", [lambda x, z: 0.1, lambda x, z: np.sqrt(x - 0.5)])
+def test_a_constant_or_undefined_prediction_has_no_indices(formula):
+    with pytest.raises(UnanswerableError):
+        answered(SQUARE, "sensitivity", f=formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "roots"),
+    [
+        (np.sin, [0, math.pi, 2 * math.pi]),
+        (lambda x: (x - math.e) ** 2, [math.e]),
+        (lambda x: (x - math.e) ** 2 - 1e-8, [math.e - 1e-4, math.e + 1e-4]),
+        (lambda x: 1 / (x - math.e), []),
+        (lambda x: x + 1, []),
+    ],
+)
+def test_every_root_is_found_and_no_pole(formula, roots):
+    found = answered("factor x in 0..7", "inverse { value = 0 }", f=formula)
+    assert [each.setting for each in found.solutions] == pytest.approx(roots, abs=1e-6)
+    assert found.summary.startswith("No setting") == (not roots)
+
+
+def test_an_inverse_takes_its_interval_from_the_band():
+    inverse = "inverse { value = %s; for = x; at = { z = 0.5 } }"
+    (inner,), (outer,) = (
+        answered(SQUARE, inverse % value, reach=0.1, f=lambda x, z: 2 * x + z).solutions
+        for value in (1.2, 2.45)
+    )
+    assert (inner.low, inner.setting, inner.high) == pytest.approx((0.3, 0.35, 0.4))
+    assert (outer.low, outer.high) == (pytest.approx(0.925), None)
+
+
+def test_an_inverse_for_an_integer_is_the_nearer_level():
+    factors = "factor n in 1..100000 { type = integer }"
+    found = answered(factors, "inverse { value = 777.7 }", reach=2, f=lambda n: n)
+    assert [(s.low, s.setting, s.high) for s in found.solutions] == [(776, 778, 779)]
+
+
+@pytest.mark.parametrize(
+    ("analysis", "message"),
+    [
+        (LEAST % "x == 2", "outside the range"),
+        (LEAST % "x == 0, x == 1", "fixed at two values"),
+        (LEAST % "y < 1", "cannot read the response"),
+        (LEAST % "1 < 2", "reads no factor"),
+        (LEAST % "f", "expected a condition"),
+        ("optimum", "needs `goal`"),
+        ("inverse { value = 1 }", "solves for one factor"),
+        ("inverse { value = 1; for = x }", "needs a value for `z`"),
+        ("inverse { value = 1; for = x; at = { x = 0 } }", "should vary"),
+        ("inverse { value = 1; at = { w = 0 } }", "unknown factor"),
+        ("sensitivty", "unknown kind of analysis"),
+    ],
+)
+def test_a_faulty_analysis_is_refused(analysis, message):
+    with pytest.raises(SpecError, match=message):
+        planned(SQUARE, analysis)

@@ -1,0 +1,93 @@
+import json
+
+import pytest
+
+import metadsl
+from metadsl.cli.summary import summary
+from metadsl.core.diagnostics import SpecError
+from metadsl.study.driver import Options, run_plan
+from tests.support import compiled, studied, written
+
+BOWL = """
+factor x in 0..1
+model python { function = "bowl.py:run" }
+response y = y
+simulate { replications = 20; streams = common }
+design even: grid { levels = 5 }
+metamodel fit: polynomial { degree = %d }
+analysis least: optimum { goal = minimize; %s }
+"""
+DATA = """
+factor x
+model data { file = "line.csv" }
+response y = y
+metamodel fit: polynomial { degree = 1 }
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    model = "def run(f, rng):\n    return {'y': 9 * (f['x'] - 0.3) ** 2 + rng.normal(0, 0.1)}\n"
+    written(tmp_path, model, "bowl.py")
+    written(tmp_path, "x,y\n0,0.1\n1,1.8\n2,4.3\n3,5.9\n4,8.0\n", "line.csv")
+    return tmp_path
+
+
+def test_an_optimum_is_confirmed_through_the_store_and_reported(folder):
+    more = "analysis parts: sensitivity\nanalysis back: inverse { value = 0.36 }"
+    plan = compiled(BOWL % (2, "confirm = 7") + more, folder)
+    (first, made), (second, again) = (
+        run_plan(plan, folder / "out", Options(workers=1)) for _ in "12"
+    )
+    assert (made.replications_simulated, again.replications_simulated) == (107, 0)
+    assert first.analyses == second.analyses
+    found = first.analyses["least"]
+    assert found.point["x"] == pytest.approx(0.3, abs=0.01)
+    assert (found.confirmed, found.metamodels["fit"].observed.n) == (True, 7)
+    assert "Fresh runs agree" in summary(first)
+    assert "least: optimum of fit on even" in str(plan)
+
+    metadsl.load(written(folder, plan.source.text)).run(folder / "out", workers=1)
+    page = (folder / "out" / "report.html").read_text(encoding="utf-8")
+    for words in ("The responses at the optimum", "The main effect of x", "The settings of"):
+        assert words in page
+
+
+def test_fresh_runs_share_no_numbers_with_the_design_and_expose_a_wrong_fit(folder):
+    results = studied(folder, BOWL % (1, ""))
+    found, first = results["analyses"]["least"], results["designs"]["even"]["points"][0]
+    assert found["point"] == first["factors"]
+    observed = found["metamodels"]["fit"]["observed"]
+    assert observed["n"] == 20
+    assert 0 < abs(observed["mean"] - first["responses"]["y"]["mean"]) < 0.15
+    assert found["confirmed"] is False
+    assert any("Fresh runs differ" in warning for warning in results["warnings"])
+
+
+def test_no_runs_are_made_when_none_are_asked_for(folder):
+    found = studied(folder, BOWL % (2, "confirm = 0"))["analyses"]["least"]
+    assert found["confirmed"] is found["metamodels"]["fit"]["observed"] is None
+
+
+def test_data_gives_fiellers_interval_and_no_confirmation(folder):
+    text = DATA + "analysis back: inverse { value = 5 }\nanalysis top: optimum { goal = maximize }"
+    found = studied(folder, text)["analyses"]
+    assert (found["top"]["point"], found["top"]["confirmed"]) == ({"x": 4}, None)
+    # The line is 4.02 + 1.99 (x - 2), with 0.147 left on 3 degrees of freedom.
+    (solution,) = found["back"]["solutions"]
+    for end, side in ((solution["low"], -1), (solution["high"], 1)):
+        reach = 3.182446 * (0.147 / 3 * (1 / 5 + (end - 2) ** 2 / 10)) ** 0.5
+        assert 4.02 + 1.99 * (end - 2) - 5 == pytest.approx(side * reach, abs=1e-5)
+    with pytest.raises(SpecError, match="cannot make fresh runs"):
+        compiled(DATA + "analysis top: optimum { goal = maximize; confirm = 5 }", folder)
+
+
+def test_the_help_desk_is_staffed(shared, tmp_path):
+    metadsl.load(shared / "design" / "examples" / "staffing.meta").run(tmp_path, workers=1)
+    found = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))["analyses"]
+    cheapest = found["cheapest"]
+    assert cheapest["point"]["calls"] == 0.8
+    slow = cheapest["metamodels"]["slow_model"]
+    assert slow["predicted"]["value"] <= 0.1
+    assert slow["observed"]["mean"] <= 0.1 + 4 * slow["observed"]["se"]
+    assert found["drivers"]["indices"][0]["factors"] == ["agents"]
