@@ -12,7 +12,9 @@ from metadsl.metamodels import METAMODELS, load_fitted, save_fitted
 from metadsl.metamodels.adaptive.family import Mars, Pi
 from metadsl.metamodels.base import FitError
 from metadsl.metamodels.fit import fit
+from metadsl.metamodels.kernel import Kernel
 from metadsl.metamodels.kriging import Kriging
+from metadsl.metamodels.rbf import Rbf
 from metadsl.metamodels.series import Fourier, Spline, Wavelet
 from metadsl.metamodels.statistics import statistics
 from tests.metamodels.cases import ARCTANGENT, noisy, observed, paired, polynomial, regression
@@ -24,6 +26,8 @@ EXAMPLES = {
     "spline": lambda weights: Spline(response="y", weights=weights),
     "fourier": lambda weights: Fourier(response="y", weights=weights),
     "wavelet": lambda weights: Wavelet(response="y", weights=weights),
+    "rbf": lambda weights: Rbf(response="y", weights=weights),
+    "kernel": lambda weights: Kernel(response="y", weights=weights),
     "kriging": lambda weights: Kriging(response="y", weights=weights),
     "mars": lambda weights: Mars(response="y", weights=weights),
     "pi": lambda weights: Pi(response="y", weights=weights),
@@ -75,6 +79,12 @@ def test_a_warm_start_changes_nothing(original):
     warm = original.refit(half)
     cold = fit(replace(original.metamodel, weights=original.weights.kind), half)
     assert warm.weights.kind == original.weights.kind
+    if original.metamodel.kind == "kriging":
+        # A refit keeps the correlation lengths, so it agrees only within the standard errors.
+        assert warm.fitted.hyperparameters == original.fitted.hyperparameters
+        fresh = cold.fitted.predict(NEW)
+        assert (abs(warm.fitted.value(NEW) - fresh.value) < 2 * fresh.se).all()
+        return
     np.testing.assert_allclose(warm.fitted.predict(NEW), cold.fitted.predict(NEW), rtol=1e-5)
 
 

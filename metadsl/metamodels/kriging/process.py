@@ -34,6 +34,7 @@ class Process:
         self._axes, self._triangle = np.linalg.qr(whitened[:, :-1])
         self._explained = self._axes.T @ whitened[:, -1]
         self._residuals = whitened[:, -1] - self._axes @ self._explained
+        self.misfit = float(self._residuals @ self._residuals)
 
     def _factorised(self) -> tuple[Floats, float]:
         count = len(self.sample)
@@ -58,7 +59,7 @@ class Process:
 
     def cost(self) -> float:
         """Minus the log likelihood, without its constant."""
-        total = self._residuals @ self._residuals / 2 + np.log(self._root.diagonal()).sum()
+        total = self.misfit / 2 + np.log(self._root.diagonal()).sum()
         if self.form.restricted:
             total += np.log(abs(self._triangle.diagonal())).sum()
         return float(total)

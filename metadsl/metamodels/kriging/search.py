@@ -18,7 +18,11 @@ _COMPARED_SITES = 250
 _FEWEST_TO_WARP, _FEWEST_LEVELS = 8, 5
 # Too smooth a correlation gives too narrow intervals, so a later one must win by this much.
 _SMOOTHER_MARGIN = 1.0
-_CURVATURE_STEP = 1e-4
+_RATE_SHIFTS = (-1.0, 0.0, 0.6, 1.2, 1.8, 2.4)
+_CURVATURE_STEP = 0.02
+# Bends are sought in so many factors, those along which the response changes fastest.
+_MOST_TRIED = 6
+# The curvature costs two gradients for each parameter.
 _MOST_CURVED = 40
 
 
@@ -48,35 +52,48 @@ def search(
 
 def refined(sample: Sample, found: Candidate) -> tuple[Floats, list[Floats]]:
     """The optimum after Newton's steps, and a point a standard error away along each axis."""
-    form, parameters = found.form, found.parameters.copy()
-    low, high, _, deviations = form.ranges()
-    if len(sample) > _COMPARED_SITES or len(parameters) > _MOST_CURVED:
-        return parameters, []
-    free = np.flatnonzero(_used(sample, form) & (parameters > low) & (parameters < high))
-    if not len(free):
-        return parameters, []
+    form = found.form
+    if len(sample) > _COMPARED_SITES or len(found.parameters) > _MOST_CURVED:
+        return found.parameters, []
+    low, high, _, _ = form.ranges()
+    parameters = _descended(sample, form, found.parameters, tolerance=1e-13).parameters
+    root = _covariance_root(sample, form, parameters)
     cost, slope = _objective(parameters, sample, form)
-    steps = _CURVATURE_STEP * np.eye(len(parameters))[free]
-    # Near interpolation rounding error swamps a small difference of gradients.
-    noise = Process(sample, form, parameters).noise.min() / math.exp(parameters[VARIANCE])
-    stride = 1.0 if noise > 1e-8 else 100.0
-    moved = np.array([_objective(parameters + stride * step, sample, form)[1] for step in steps])
-    curvature = (moved - slope)[:, free] / (stride * _CURVATURE_STEP)
-    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-    sizes = np.maximum(abs(sizes), deviations.max() ** -2)
     for _ in range(6):
-        trial = parameters.copy()
-        trial[free] -= axes @ (slope[free] @ axes / sizes)
-        trial = np.clip(trial, low, high)
-        trial_cost, trial_slope = _objective(trial, sample, form)
-        if trial_cost > cost + 1e-9:
+        trial = np.clip(parameters - root.T @ (root @ slope), low, high)
+        trial_cost, slope = _objective(trial, sample, form)
+        if trial_cost > cost + 1e-6:
             break
-        parameters, cost, slope = trial, trial_cost, trial_slope
+        parameters, cost = trial, trial_cost
+    return parameters, list(
+        np.clip(parameters + _covariance_root(sample, form, parameters), low, high)
+    )
+
+
+def _covariance_root(sample: Sample, form: Form, parameters: Floats) -> Floats:
+    """Rows whose cross product inverts the curvature, over the parameters that are off bounds."""
+    low, high, _, deviations = form.ranges()
+    free = np.flatnonzero(_used(sample, form) & (parameters > low) & (parameters < high))
+    root = np.zeros((len(free), len(parameters)))
+    if not len(free):
+        return root
+    rows = []
+    for step in np.diag(_CURVATURE_STEP * _units(form))[free]:
+        above, below = (_objective(parameters + move, sample, form)[1] for move in (step, -step))
+        rows.append((above - below)[free] / (2 * step.sum()))
+    curvature = np.array(rows)
+    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
     # An axis has no sign of its own, so give it one that rounding error cannot change.
     axes = axes * np.sign(axes[abs(axes).argmax(axis=0), np.arange(len(free))])
-    moves = np.zeros((len(free), len(parameters)))
-    moves[:, free] = (axes / np.sqrt(sizes)).T
-    return parameters, list(np.clip(parameters + moves, low, high))
+    root[:, free] = (axes / np.sqrt(np.maximum(abs(sizes), deviations.max() ** -2))).T
+    return root
+
+
+def _units(form: Form) -> Floats:
+    """A warp's centre must move in finer steps than the logarithms do."""
+    units = np.ones(form.ranges().shape[1])
+    units[RATES + form.factors + 1 :: 3] = 0.05
+    return units
 
 
 def _cost(candidate: Candidate) -> float:
@@ -106,10 +123,18 @@ def _judged(sample: Sample, form: Form, parameters: Floats) -> Candidate:
     return Candidate(cost, form, parameters)
 
 
-def _descended(sample: Sample, form: Form, start: Floats, most: int = 120) -> Candidate:
-    low, high, _, deviations = form.ranges()
-    # A warp's centre must move in finer steps than the logarithms do.
-    units = np.where(deviations > 1, 1.0, 0.05)
+def _rescaled(sample: Sample, form: Form, start: Floats) -> Candidate:
+    """The start, or if that is likelier, the start with the variance that suits its misfit."""
+    low, high, _, _ = form.ranges()
+    moved = start.copy()
+    moved[VARIANCE] += math.log(max(Process(sample, form, start).misfit / len(sample), 1e-6))
+    return min((_judged(sample, form, np.clip(x, low, high)) for x in (start, moved)), key=_cost)
+
+
+def _descended(
+    sample: Sample, form: Form, start: Floats, most: int = 120, tolerance: float = 1e-7
+) -> Candidate:
+    (low, high, _, _), units = form.ranges(), _units(form)
 
     def objective(scaled: Floats) -> tuple[float, Floats]:
         cost, slope = _objective(scaled * units, sample, form)
@@ -122,7 +147,13 @@ def _descended(sample: Sample, form: Form, start: Floats, most: int = 120) -> Ca
         jac=True,
         method="L-BFGS-B",
         bounds=np.column_stack([low / units, high / units]),
-        options={"maxfun": most, "ftol": 1e-7, "maxls": 8, "maxcor": 25},
+        options={
+            "maxfun": most,
+            "ftol": tolerance,
+            "gtol": 100 * tolerance,
+            "maxls": 15,
+            "maxcor": 25,
+        },
     )
     return _judged(sample, form, np.clip(found.x * units, low, high))
 
@@ -145,31 +176,32 @@ def _best_correlation(
     rivals = [found]
     for kind in (kind for kind in kinds if kind != found.form.correlation):
         form, starts = replace(found.form, correlation=kind), []
+        varied = _used(sample, form)[RATES : RATES + form.factors]
         # A smoother correlation needs higher rates and less variance to fit as well.
-        for shift in (-1.0, 0.0, 0.7, 1.4):
+        for shift, quieter in itertools.product(_RATE_SHIFTS, (0, 8)[: 1 + sample.estimates_noise]):
             start = found.parameters.copy()
-            start[RATES : RATES + form.factors] += (
-                shift * _used(sample, form)[RATES:][: form.factors]
-            )
+            start[RATES : RATES + form.factors] += shift * varied
             start[VARIANCE] -= 2 * shift
-            starts.append(_judged(sample, form, start))
+            start[NOISE] -= quieter
+            starts.append(_rescaled(sample, form, start))
         rivals.append(_descended(sample, form, min(starts, key=_cost).parameters))
     return min(rivals, key=lambda c: c.cost + _SMOOTHER_MARGIN * kinds.index(c.form.correlation))
 
 
 def _with_another_warp(sample: Sample, found: Candidate) -> Candidate | None:
     """The best with one more factor warped, descending from the likeliest of a grid of bends."""
-    grids = [
-        sorted(_bends(sample, found, at), key=_cost)
-        for at, categorical in enumerate(sample.categorical)
-        if not categorical
-        and at not in found.form.warped
-        and len(sample) >= _FEWEST_TO_WARP + 3 * len(found.form.warped)
+    form = found.form
+    if len(sample) < _FEWEST_TO_WARP + 3 * len(form.warped):
+        return None
+    fastest = np.argsort(-found.parameters[RATES : RATES + form.factors], kind="stable").tolist()
+    bendable = [
+        at
+        for at in fastest
+        if at not in form.warped
+        and not sample.categorical[at]
         and len(np.unique(sample.sites[:, at])) >= _FEWEST_LEVELS
-        # A factor with next to no effect has no bend to find.
-        and found.parameters[RATES + at]
-        >= np.sort(found.parameters[RATES:][: found.form.factors])[-8:][0]
     ]
+    grids = [sorted(_bends(sample, found, at), key=_cost) for at in bendable[:_MOST_TRIED]]
     if not grids:
         return None
     starts = grids[0][:2] if len(grids) == 1 else sorted((g[0] for g in grids), key=_cost)[:2]
