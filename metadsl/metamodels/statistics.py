@@ -131,7 +131,8 @@ def _error_without_point(fit: Fit, correlations: Floats, point: int) -> float:
         refit = fit.reweighted(observations.keeping(others[observations.owners]), weights)
     except FitError:
         return math.nan
-    if refit.parameter_count < fit.parameter_count:
+    # A lost rank leaves the point undetermined; a smoother merely has a little less freedom.
+    if fit.linearisation is not None and refit.parameter_count < fit.parameter_count:
         return math.nan
     return float(observations.means[point] - refit.fitted.value(observations.points[[point]])[0])
 

@@ -60,7 +60,7 @@ def products(axes: Sequence[Axis], order: int, most: int) -> Basis:
     for axis in axes:
         own = np.flatnonzero(np.r_[True, axis.trend, np.ones(len(axis.priors))])
         old, new = np.repeat(np.arange(len(columns)), len(own)), np.tile(own, len(columns))
-        discount = np.where(columns.any(axis=1)[old] & (new > 0), _INTERACTION, 1)
+        discount = np.where(columns[old].any(axis=1) & (new > 0), _INTERACTION, 1)
         columns = np.column_stack([columns[old], new])
         priors = priors[old] * np.r_[1, 1, axis.priors][new] * discount
         sizes = sizes[old] * np.r_[1, 1, axis.sizes][new] * discount

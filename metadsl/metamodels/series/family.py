@@ -24,8 +24,8 @@ from metadsl.metamodels.weights import Weights
 if TYPE_CHECKING:
     from metadsl.metamodels.fit import Fit
 
-MOST_POINTS = 20_000
-_ADAPTATIONS = 4
+_MOST_POINTS = 20_000
+_ADAPTATIONS, _REWEIGHTINGS = 4, 3
 # Up to this many points a refit chooses afresh, which is quick and keeps cross-validation honest.
 _FRESH_POINTS = 40
 _NO_INTERVALS = "nothing is left to measure the noise by, so there are no intervals"
@@ -41,14 +41,19 @@ class Series(Metamodel):
     fitted_type: ClassVar[type[FittedSeries]]
     # The degrees of freedom by which a group's prior resists the data.
     firmness: ClassVar[float] = 0.2
+    # Whether each column has a prior of its own.
+    is_sparse: ClassVar[bool] = False
 
     df: float | None = setting(
         readers.number(above=0), "the effective number of parameters; by GCV if absent", None
     )
 
     @abstractmethod
-    def bases(self, region: Region, points: Floats) -> list[Basis]:
-        """The bases to choose among, for these coded points. Their free columns are the same."""
+    def bases(self, region: Region, points: Floats, noise_known: bool) -> list[Basis]:
+        """The bases to choose among, for these coded points. Their free columns are the same.
+
+        Unless replications show the noise, a rough basis would take it for the response.
+        """
 
     @property
     def interpolates(self) -> bool:
@@ -57,7 +62,8 @@ class Series(Metamodel):
     @property
     def keeps_basis(self) -> bool:
         """Whether a large refit may take the basis and its priors from the earlier fit."""
-        return True
+        # A prior that rests on one point must be forgotten with that point.
+        return not self.is_sparse
 
     def points_needed(self, region: Region) -> int:
         return 2 + sum(factor.low < factor.high and not factor.categories for factor in region)
@@ -73,20 +79,18 @@ class Series(Metamodel):
     def details(self, fit: "Fit") -> dict[str, Detail]:
         fitted = fit.fitted
         assert isinstance(fitted, FittedSeries)
-        title = "Smoothing"
-        keys = ("quantity", "value")
         rows = [
             ("effective parameters", fit.parameter_count),
             ("noise varies, by the residuals", fitted.noise_from_residuals),
         ]
-        return {"smoothing": Detail.of(title, keys, rows)}
+        return {"smoothing": Detail.of("Smoothing", ("quantity", "value"), rows)}
 
     def _points(self, observations: Observations) -> Floats:
         if reason := self.unsuited(observations.region):
             raise FitError(reason)
         count, points = len(observations), coded(observations.region, observations.points)
-        if count > MOST_POINTS:
-            raise FitError(f"`{self.kind}` takes at most {MOST_POINTS:,} points, not {count:,}")
+        if count > _MOST_POINTS:
+            raise FitError(f"`{self.kind}` takes at most {_MOST_POINTS:,} points, not {count:,}")
         if count < 3:
             raise FitError(f"`{self.kind}` needs at least 3 points, and there are only {count}")
         if not np.isfinite(points).all():
@@ -99,18 +103,16 @@ class Series(Metamodel):
         sample = sample_of(observations, weights.values)
         basis, design, ridge = self._chosen(observations.region, points, sample, near)
         exact = observations.total >= 2 * len(observations) and not sample.pure_df
+        if self.weights == "auto" and not exact and observations.total < 3 * len(observations):
+            ridge = self._reweighted(ridge, design, observations, points)
         penalty, believed = self._penalties(ridge, exact)
-        scarce = observations.total < 3 * len(observations) and weights.kind != "generalized"
-        local = False
-        for _ in range(3 if scarce and self.weights == "auto" and not exact else 0):
-            predictions = design @ ridge.coefficients(penalty)
-            variances = local_variances(observations, points, predictions, ridge.leverages(penalty))
-            if variances is None:
-                break
-            ridge, local = Ridge(design, ridge.priors, sample_of(observations, 1 / variances)), True
-            penalty, believed = self._penalties(ridge, exact)
         coefficients, leverages = ridge.coefficients(penalty), ridge.leverages(penalty)
         root, df, warnings = _errors(ridge, penalty, believed, observations, weights)
+        if df is not None and self.is_sparse:
+            # Priors fitted one by one are too sure that what the points do not show is absent.
+            plain = Ridge(design, basis.priors, ridge.sample)
+            wide = _errors(plain, *self._penalties(plain, exact), observations, weights)[0]
+            root = _summed(root, wide) / np.sqrt(2)
         missed = abs(design @ coefficients - sample.means).max()
         if self.interpolates and missed > 1e-6 * abs(sample.means).max():
             warnings += (_MISSED,)
@@ -123,7 +125,7 @@ class Series(Metamodel):
             priors=tuple((ridge.priors / np.sqrt(penalty)).tolist()),
             df=df,
             point_count=len(points),
-            noise_from_residuals=local,
+            noise_from_residuals=ridge.sample is not sample,
         )
         return Solution(fitted, float(leverages.sum()), leverages, warnings)
 
@@ -138,7 +140,7 @@ class Series(Metamodel):
             groups = np.zeros(len(near.columns), dtype=np.int64)
             bases = [Basis(near.margins, np.array(near.columns), np.array(near.priors), groups)]
         else:
-            bases = self.bases(region, points)
+            bases = self.bases(region, points, noise_known=sample.pure_df > 0)
         designs = ((basis, basis.at(points)) for basis in bases)
         tried = ((basis, design, Ridge(design, basis.priors, sample)) for basis, design in designs)
         basis, design, ridge = min(tried, key=lambda each: round(each[2].deviances.min(), 6))
@@ -156,6 +158,19 @@ class Series(Metamodel):
             priors = basis.priors.copy()
             priors[penalised] *= np.sqrt(ratios)
             ridge = Ridge(design, priors, ridge.sample)
+        return ridge
+
+    def _reweighted(
+        self, ridge: Ridge, design: Floats, observations: Observations, points: Floats
+    ) -> Ridge:
+        """With weights from the residuals, if they show that the noise varies."""
+        for _ in range(_REWEIGHTINGS):
+            penalty = self._penalties(ridge, exact=False)[0]
+            predictions = design @ ridge.coefficients(penalty)
+            variances = local_variances(observations, points, predictions, ridge.leverages(penalty))
+            if variances is None:
+                break
+            ridge = Ridge(design, ridge.priors, sample_of(observations, 1 / variances))
         return ridge
 
     def _penalties(self, ridge: Ridge, exact: bool) -> tuple[float, float]:
@@ -187,5 +202,10 @@ def _errors(
         common = cluster_sums(
             observations, shares_of_error(observations), ridge.influences(penalty)
         )
-        root, df = np.linalg.qr(np.vstack([root, common]), mode="r"), max(float(typical) - 1, 1.0)
+        root, df = _summed(root, common), max(float(typical) - 1, 1.0)
     return root, df, ()
+
+
+def _summed(first: Floats, second: Floats) -> Floats:
+    """A root of the sum of the covariances that have these roots."""
+    return np.asarray(np.linalg.qr(np.vstack([first, second]), mode="r"))

@@ -10,6 +10,7 @@ from metadsl.metamodels.series.cubics import distinct
 from metadsl.metamodels.series.fitted import FittedSpline, Margin, matrix
 from metadsl.metamodels.weights import Weights
 
+_NORMAL_QUARTILE = 0.6745
 _POOLED = "points that nearly coincide were pooled"
 
 
@@ -26,9 +27,12 @@ def monotone(observations: Observations, weights: Weights, points: Floats) -> So
     owners = np.searchsorted(x, shares, side="right") - 1
     leverages = observations.counts * weights.values
     leverages = leverages / np.bincount(owners, leverages)[owners]
-    means = np.bincount(owners, leverages * observations.means)
+    means = np.asarray(np.bincount(owners, leverages * observations.means), dtype=float)
     noise = noise_of_means(observations, weights)
-    errors = 0 * x if noise is None else np.bincount(owners, leverages * np.sqrt(noise))
+    if noise is not None:
+        errors = np.bincount(owners, leverages * np.sqrt(noise))
+    else:
+        errors = np.full(len(x), 0 if observations.total > len(points) else _scatter(x, means))
     size = abs(means).max() or 1.0
     curve, knots = PchipInterpolator(x, means / size), np.sort(np.r_[x, (x[1:] + x[:-1]) / 2])
     values, slopes = np.zeros((2, len(knots), 3))
@@ -54,3 +58,13 @@ def monotone(observations: Observations, weights: Weights, points: Floats) -> So
         point_count=len(points),
     )
     return Solution(fitted, float(len(x)), leverages, (_POOLED,) if len(x) < len(points) else ())
+
+
+def _scatter(x: Floats, means: Floats) -> float:
+    """The noise, by each mean's distance from its neighbours' chord (Gasser et al., 1986).
+
+    The median keeps a sharp bend from counting as noise.
+    """
+    share = np.diff(x)[:-1] / (x[2:] - x[:-2])
+    gaps = means[1:-1] - (1 - share) * means[:-2] - share * means[2:]
+    return float(np.median(abs(gaps) / np.sqrt(1 + share**2 + (1 - share) ** 2)) / _NORMAL_QUARTILE)

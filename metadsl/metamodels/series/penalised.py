@@ -70,14 +70,17 @@ class Ridge:
         return float(self.penalties[np.argmax(self.deviances <= self.deviances.min() + 1e-9)])
 
     def by_gcv(self) -> float:
-        """Craven and Wahba (1979), among the penalties that the likelihood finds plausible.
+        """Craven and Wahba (1979), guarded by the likelihood.
 
-        Left alone, GCV now and then interpolates noise.
+        Left alone, GCV now and then interpolates noise, or smooths data that have none.
         """
         shrunk = self._shrunk(self.penalties[:, None])
         left = self.spare - len(self._singular) + shrunk.sum(axis=1)
         scores = np.log(self._floor + shrunk**2 @ self._scores**2) - 2 * np.log(left + 1e-100)
-        scores[self.deviances > self.deviances.min() + _PLAUSIBLE] = np.inf
+        barred = self.deviances > self.deviances.min() + _PLAUSIBLE
+        if barred[0]:
+            barred &= self.penalties < self.likeliest
+        scores[barred] = np.inf
         return float(self.penalties[np.argmax(scores <= scores.min() + 1e-9)])
 
     def by_count(self, count: float) -> float:

@@ -89,7 +89,7 @@ class Spline(Series):
             return "a list of `knots` is for one factor; give their number"
         return None
 
-    def bases(self, region: Region, points: Floats) -> list[Basis]:
+    def bases(self, region: Region, points: Floats, noise_known: bool) -> list[Basis]:
         count, alone = len(points), np.count_nonzero(np.ptp(points, axis=0)) == 1
         if self.interpolates and count > _MOST_INTERPOLATED:
             message = f"a spline interpolates at most {_MOST_INTERPOLATED} points, not {count:,}"

@@ -20,6 +20,9 @@ _MOST_COLUMNS = 400
 _PADDING = 0.25
 # Spectra to choose among: flat up to a harmonic, then falling as a power.
 _SPECTRA = ((1, 2), (4, 2), (4, 4), (12, 4), (32, 6))
+_ROUGH_SPECTRUM = (1, 1)
+# From one level to the next, wavelets shrink by 2 to one of these powers: rough, or smooth.
+_ROUGH, _SMOOTH = 0.5, 1.5
 _WAVELETS = ("haar", "db2", "db3", "db4", "db6", "sym4", "sym6", "sym8", "coif1", "coif2")
 
 
@@ -45,11 +48,11 @@ class Fourier(Waves):
         readers.TRUTH, "whether the response repeats with each factor's range as its period", False
     )
 
-    def bases(self, region: Region, points: Floats) -> list[Basis]:
+    def bases(self, region: Region, points: Floats, noise_known: bool) -> list[Basis]:
         most = min(max(3 * len(points), 120), _MOST_COLUMNS)
         return [
             products([self._axis(values, *spectrum) for values in points.T], 2, most)
-            for spectrum in _SPECTRA
+            for spectrum in ((*_SPECTRA, _ROUGH_SPECTRUM) if noise_known else _SPECTRA)
         ]
 
     def _axis(self, values: Floats, corner: int, power: int) -> Axis:
@@ -76,20 +79,17 @@ class Wavelet(Waves):
     kind: ClassVar[str] = "wavelet"
     fitted_type: ClassVar[type[FittedSeries]] = FittedWavelet
     firmness: ClassVar[float] = 1.0
+    is_sparse: ClassVar[bool] = True
 
     wavelet: str = setting(readers.word(*_WAVELETS), "the wavelet, as PyWavelets names it", "sym4")
 
-    @property
-    def keeps_basis(self) -> bool:
-        # A wavelet's prior may rest on one point, which a refit without that point must forget.
-        return False
-
-    def bases(self, region: Region, points: Floats) -> list[Basis]:
+    def bases(self, region: Region, points: Floats, noise_known: bool) -> list[Basis]:
         most = min(max(4 * len(points), 200), _MOST_COLUMNS)
-        basis = products([self._axis(values) for values in points.T], 2, most)
-        return [replace(basis, groups=np.arange(len(basis.columns)))]
+        decays = (_SMOOTH, _ROUGH) if noise_known else (_SMOOTH,)
+        bases = (products([self._axis(x, decay) for x in points.T], 2, most) for decay in decays)
+        return [replace(basis, groups=np.arange(len(basis.columns))) for basis in bases]
 
-    def _axis(self, values: Floats) -> Axis:
+    def _axis(self, values: Floats, decay: float) -> Axis:
         """Every wavelet that reaches into the range of the data, so that nothing wraps round."""
         import pywt
 
@@ -107,7 +107,7 @@ class Wavelet(Waves):
         whole = margin.arrays() | {"rates": rates, "shifts": shifts}
         heights = abs(margin_functions(whole, origin + width * GRID)[:, 2:]).max(axis=0)
         kept = heights > 0.02
-        priors = np.maximum(rates[kept], 1) ** (-0.5 if self.wavelet == "haar" else -1.5)
+        priors = np.maximum(rates[kept], 1) ** -decay
         margin = structs.replace(
             margin, rates=tuple(rates[kept].tolist()), shifts=tuple(shifts[kept].tolist())
         )
