@@ -1,5 +1,7 @@
 """What tests need of the replications before they can begin."""
 
+import math
+
 from metadsl.core.diagnostics import counted
 from metadsl.core.evaluation import Floats
 from metadsl.core.observations import Observations
