@@ -18,6 +18,7 @@ from metadsl.core.settings import value_text
 from metadsl.language.compiler import compile_file
 from metadsl.language.plan import Plan
 from metadsl.report import write_reports
+from metadsl.report.export import export
 from metadsl.study import folder as output_folder
 from metadsl.study.design_table import design_table
 from metadsl.study.driver import Options, failure_of, run_plan
@@ -66,6 +67,12 @@ class Result:
         for caution in predictor.cautions(points, found):
             warnings.warn(caution, stacklevel=2)
         return {"prediction": found.value, "low": found.low, "high": found.high}
+
+    def export(
+        self, to: str = "python", *, metamodel: str | None = None, design: str | None = None
+    ) -> str:
+        """A fit as `python`, `c`, `spreadsheet` or `json` text, which works without metadsl."""
+        return export(Predictor.of(self._results, metamodel, design).fitted, to) + "\n"
 
     def report(self) -> list[Path]:
         """Render the reports again, with no simulation or fitting, and return their paths."""

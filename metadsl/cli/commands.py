@@ -201,6 +201,25 @@ def predict(
 
 @commands.command()
 @folder_argument
+@click.option("--metamodel", metavar="M", help="The metamodel; the first if absent.")
+@click.option(
+    "--design", metavar="D", help="The design that it was fitted on; the first if absent."
+)
+@click.option(
+    "--to",
+    type=click.Choice(["python", "c", "spreadsheet", "json"]),
+    default="python",
+    help="The format; `python` if absent.",
+)
+def export(folder: Path, metamodel: str | None, design: str | None, to: str) -> None:
+    """Write a fit as code that works without metadsl."""
+    from metadsl.cli.export import print_export
+
+    print_export(folder, metamodel, design, to)
+
+
+@commands.command()
+@folder_argument
 def report(folder: Path) -> None:
     """Render the reports again, with no simulation or fitting."""
     from metadsl.report import write_reports

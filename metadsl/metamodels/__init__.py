@@ -16,6 +16,8 @@ METAMODELS = Kinds[Metamodel](
         "spline": "series:Spline",
         "fourier": "series:Fourier",
         "wavelet": "series:Wavelet",
+        "rbf": "rbf:Rbf",
+        "kernel": "kernel:Kernel",
         "kriging": "kriging:Kriging",
         "mars": "adaptive.family:Mars",
         "pi": "adaptive.family:Pi",

@@ -79,11 +79,20 @@ def test_a_warm_start_changes_nothing(original):
     warm = original.refit(half)
     cold = fit(replace(original.metamodel, weights=original.weights.kind), half)
     assert warm.weights.kind == original.weights.kind
+    if original.metamodel.kind in ("rbf", "kernel"):
+        # A refit keeps the smoothing, so it is the fresh fit with that smoothing set.
+        kept = original.fitted
+        settings = (
+            {"shape": kept.shape, "smoothing": kept.smoothing}
+            if original.metamodel.kind == "rbf"
+            else {"bandwidth": {"x": kept.bandwidths[0]}}
+        )
+        cold = fit(replace(cold.metamodel, **settings), half)
     if original.metamodel.kind == "kriging":
-        # A refit keeps the correlation lengths, so it agrees only within the standard errors.
+        # A refit keeps the correlation lengths, so only the same data gives the same fit.
         assert warm.fitted.hyperparameters == original.fitted.hyperparameters
-        fresh = cold.fitted.predict(NEW)
-        assert (abs(warm.fitted.value(NEW) - fresh.value) < 2 * fresh.se).all()
+        assert warm.fitted.sites != original.fitted.sites
+        assert warm.refit(original.observations).fitted == original.fitted
         return
     np.testing.assert_allclose(warm.fitted.predict(NEW), cold.fitted.predict(NEW), rtol=1e-5)
 

@@ -1,0 +1,25 @@
+"""An exported fit on standard output."""
+
+import sys
+from pathlib import Path
+
+from metadsl.cli.messages import note, warn
+from metadsl.cli.output import writing
+from metadsl.report.export import export
+from metadsl.report.export.spreadsheet import cell
+from metadsl.study.folder import read_results
+from metadsl.study.predictor import Predictor
+
+
+def print_export(folder: Path, metamodel: str | None, design: str | None, to: str) -> None:
+    predictor = Predictor.of(read_results(folder), metamodel, design)
+    fit, names = predictor.fit, predictor.region.names
+    if predictor.ambiguous:
+        note(f"this is `{fit.metamodel}` on `{fit.design}`; choose with --metamodel and --design")
+    text = export(predictor.fitted, to)
+    if not fit.passed:
+        warn(f"`{fit.metamodel}` did not meet its requirements on `{fit.design}`")
+    if to == "spreadsheet" and names:
+        note("put " + ", ".join(f"`{name}` in {cell(at)}" for at, name in enumerate(names)))
+    with writing(sys.stdout) as stream:
+        stream.write(text + "\n")
