@@ -105,7 +105,9 @@ def solution(
     linear = Linearisation.of(slopes(choice.surface, points), observations, weights)
     covariance = linear.covariance(predictions)
     # Searching spends degrees of freedom, and a fit's variance grows with those that it spends.
-    inflation = covariance.widening * math.sqrt(max(choice.charged / linear.rank, 1))
+    # The fewer points are spare, the more the search has fitted them and not the gaps between.
+    crowding = len(points) / max(len(points) - linear.rank, len(points) / 2)
+    inflation = covariance.widening * math.sqrt(max(choice.charged / linear.rank, 1) * crowding)
     root = inflation * covariance.root / linear.jacobian.scales
     fitted = kind(
         region=observations.region,
