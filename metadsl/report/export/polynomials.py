@@ -11,7 +11,8 @@ def in_coded_units(fitted: FittedPolynomial) -> Expression:
     terms: list[Expression] = []
     for column, found in fitted.in_units(coded=True).items():
         powers = (_power(fitted.basis.inputs[at], power) for at, power in column)
-        terms.append(reduce(_product, powers, Number(found.estimate)))
+        coefficient: Expression = Number(found.estimate)
+        terms.append(reduce(_product, powers, coefficient))
     return _sum(terms)
 
 

@@ -105,7 +105,7 @@ def test_every_family_is_exported(kind, tmp_path):
     data = Observations.of(Region((Factor("x", 1, 9),)), X, VALUES)
     scope = Scope(region=data.region, responses=("y",))
     block = EXAMPLES[kind]("auto") if kind in EXAMPLES else bind(METAMODELS[kind], [], None, scope)
-    fitted = fit(block, data).fitted
+    fitted = fit(block.linked({}, scope), data).fitted
     expected = fitted.predict(NEW).value
     np.testing.assert_allclose(by_python(fitted, NEW, tmp_path), expected, rtol=1e-8)
     assert load_fitted(json.loads(export(fitted, "json"))) == fitted
