@@ -23,6 +23,9 @@ from metadsl.metamodels.weights import Weights
 if TYPE_CHECKING:
     from metadsl.metamodels.fit import Fit
 
+# The search starts from the first.
+_AUTOMATIC = ("matern52", "matern32", "gaussian")
+
 _UNREPLICATED = (
     "the points share random numbers and none is replicated, so the noise that they have in "
     "common cannot be measured and there are no intervals"
@@ -38,7 +41,7 @@ class Kriging(Metamodel):
 
     correlation: str = setting(
         readers.word("auto", "matern32", "matern52", "gaussian", "power_exponential"),
-        "the correlation function; `auto` takes the likelier of `matern52` and `gaussian`",
+        "the correlation function; `auto` takes the likeliest of the first three",
         "auto",
     )
     trend: str = setting(
@@ -112,7 +115,7 @@ class Kriging(Metamodel):
     def _estimated(self, sample: Sample) -> Hyperparameters:
         from metadsl.metamodels.kriging.search import refined, search
 
-        kinds = ("matern52", "gaussian") if self.correlation == "auto" else (self.correlation,)
+        kinds = _AUTOMATIC if self.correlation == "auto" else (self.correlation,)
         restricted = self.likelihood == "restricted"
         found = search(sample, cast(tuple[Correlation, ...], kinds), restricted, self.warp)
         best, nearby = refined(sample, found)
@@ -157,7 +160,7 @@ def _shared_noise(
     pooling = np.zeros((len(observations), owners.max() + 1))
     pooling[np.arange(len(owners)), owners] = shares
     root = cluster_sums(observations, shares_of_error(observations), pooling)
-    return _rows(np.linalg.qr(root, mode="r") if len(root) > root.shape[1] else root)
+    return _rows(np.asarray(np.linalg.qr(root, mode="r")) if len(root) > root.shape[1] else root)
 
 
 def _rows(matrix: Floats) -> tuple[Vector, ...]:

@@ -38,7 +38,7 @@ class Units(msgspec.Struct, frozen=True):
         return cls(tuple(lows), tuple(s or 1.0 for s in spans), float(means.mean()), scale)
 
     def shares(self, points: Floats) -> Floats:
-        return (points - np.array(self.lows)) / np.array(self.spans)
+        return np.asarray((points - np.array(self.lows)) / np.array(self.spans))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from metadsl.metamodels.kriging.sample import Sample
 # Forms and starts are compared on so many sites; all the sites then refine the winner.
 _COMPARED_SITES = 250
 _FEWEST_TO_WARP, _FEWEST_LEVELS = 8, 5
-# Too smooth a correlation gives too narrow intervals, so a later one must win by this much.
-_SMOOTHER_MARGIN = 1.0
+# Too smooth a correlation gives too narrow intervals, so the Gaussian must win by this much.
+_GAUSSIAN_MARGIN = 1.0
 _RATE_SHIFTS = (-1.0, 0.0, 0.6, 1.2, 1.8, 2.4)
 _CURVATURE_STEP = 0.02
 # Bends are sought in so many factors, those along which the response changes fastest.
@@ -172,7 +172,6 @@ def _starts(sample: Sample, form: Form) -> list[Floats]:
 def _best_correlation(
     sample: Sample, found: Candidate, kinds: tuple[Correlation, ...]
 ) -> Candidate:
-    """`kinds` run from rough to smooth."""
     rivals = [found]
     for kind in (kind for kind in kinds if kind != found.form.correlation):
         form, starts = replace(found.form, correlation=kind), []
@@ -185,7 +184,7 @@ def _best_correlation(
             start[NOISE] -= quieter
             starts.append(_rescaled(sample, form, start))
         rivals.append(_descended(sample, form, min(starts, key=_cost).parameters))
-    return min(rivals, key=lambda c: c.cost + _SMOOTHER_MARGIN * kinds.index(c.form.correlation))
+    return min(rivals, key=lambda c: c.cost + _GAUSSIAN_MARGIN * (c.form.correlation == "gaussian"))
 
 
 def _with_another_warp(sample: Sample, found: Candidate) -> Candidate | None:
