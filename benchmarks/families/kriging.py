@@ -119,4 +119,4 @@ if __name__ == "__main__":
         large = replace(PROBLEMS["borehole"], count=1000)
         print("borehole, 1,000 points:", measured(ours, large, [large.observations(0)]))
     else:
-        compare(range(int(sys.argv[1]) if sys.argv[1:] else 3))
+        compare(range(int(sys.argv[1]) if sys.argv[1:] else 2))

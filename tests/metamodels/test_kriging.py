@@ -164,3 +164,26 @@ def test_a_saved_fit_with_a_missing_mean_is_refused():
     saved["sites"]["means"].pop()
     with pytest.raises(SpecError, match="damaged"):
         load_fitted(saved)
+
+
+def test_a_cliff_across_two_factors_warps_the_response():
+    def cliff(x):
+        return 10 + np.tanh(15 * (x[:, 0] * x[:, 1] - 0.2))
+
+    points, new = np.random.default_rng(0).random((2, 60, 2))
+    data = noisy(points, cliff(points), 0.01, 5, 0, ("a", "b"))
+    found, plain = (
+        kriged(data, warp="response", weights="variance"),
+        kriged(data, warp="none").fitted,
+    )
+    fitted, units = found.fitted, found.fitted.units
+    assert units.plateau
+    assert np.std(fitted.value(new) - cliff(new)) < np.std(plain.value(new) - cliff(new))
+    values = np.linspace(5, 15, 21)
+    np.testing.assert_allclose(units.from_process(units.to_process(values)), values)
+    differences = (units.to_process(values + 1e-6) - units.to_process(values - 1e-6)) / 2e-6
+    np.testing.assert_allclose(units.slopes(values), differences, rtol=1e-5)
+    closed = found.metamodel.left_out(found).predictions[7]
+    assert closed == pytest.approx(without_point(found, 7).fitted.value(points[[7]])[0])
+    saved, functions = load_fitted(save_fitted(fitted)).stand_alone()
+    np.testing.assert_array_equal(functions[0](saved, new), fitted.predict(new).value)

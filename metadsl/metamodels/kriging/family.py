@@ -51,8 +51,8 @@ class Kriging(Metamodel):
         readers.word("restricted", "full"), "the likelihood that is maximised", "restricted"
     )
     warp: str = setting(
-        readers.word("auto", "none"),
-        "`auto` stretches a factor around a sharp bend where the likelihood clearly gains",
+        readers.word("auto", "inputs", "response", "none"),
+        "what may be warped for a sharp bend, if the likelihood clearly gains; `auto` is both",
         "auto",
     )
 
@@ -68,7 +68,11 @@ class Kriging(Metamodel):
     ) -> Solution:
         self._refuse_unusable(observations)
         near = near if isinstance(near, FittedKriging) else None
-        units = Units.of(observations) if near is None else near.units
+        units, chosen = (
+            self._estimated(observations, weights)
+            if near is None
+            else (near.units, near.hyperparameters)
+        )
         sample, owners, shares = pooled(observations, weights, units)
         sample = self._with_trend(sample)
         if near is not None and near.sites.estimates_noise != sample.estimates_noise:
@@ -83,9 +87,9 @@ class Kriging(Metamodel):
                 tuple(sample.noise.tolist()),
                 sample.estimates_noise,
                 sample.terms,
-                _shared_noise(observations, owners, shares / units.scale),
+                _shared_noise(observations, owners, shares * units.slopes(observations.means)),
             ),
-            hyperparameters=self._estimated(sample) if near is None else near.hyperparameters,
+            hyperparameters=chosen,
             df=None if unmeasured else float(len(sample) - len(sample.terms) - 1),
         )
         process = fitted.process
@@ -112,14 +116,23 @@ class Kriging(Metamodel):
             raise FitError(f"{message}, and has {len(sample)}", self.span)
         return sample
 
-    def _estimated(self, sample: Sample) -> Hyperparameters:
+    def _estimated(
+        self, observations: Observations, weights: Weights
+    ) -> tuple[Units, Hyperparameters]:
         from metadsl.metamodels.kriging.search import refined, search
 
+        options = [Units.of(observations)]
+        if self.warp in ("auto", "response") and np.ptp(observations.means) > options[0].scale:
+            options.append(options[0].with_plateaus(observations.means))
+        scales = [
+            (units, self._with_trend(pooled(observations, weights, units)[0])) for units in options
+        ]
         kinds = _AUTOMATIC if self.correlation == "auto" else (self.correlation,)
-        restricted = self.likelihood == "restricted"
-        found = search(sample, cast(tuple[Correlation, ...], kinds), restricted, self.warp)
+        restricted, bends = self.likelihood == "restricted", self.warp in ("auto", "inputs")
+        chosen, found = search(scales, cast(tuple[Correlation, ...], kinds), restricted, bends)
+        units, sample = scales[chosen]
         best, nearby = refined(sample, found)
-        return Hyperparameters(found.form, tuple(best.tolist()), _rows(np.array(nearby)))
+        return units, Hyperparameters(found.form, tuple(best.tolist()), _rows(np.array(nearby)))
 
     def details(self, fit: "Fit") -> dict[str, Detail]:
         assert isinstance(fit.fitted, FittedKriging)
@@ -145,11 +158,17 @@ def _left_out(
 ) -> tuple[LeftOut, Floats]:
     """Also the noise of each point's mean. Points that were pooled are left out together."""
     assert isinstance(fitted, FittedKriging)
-    centre, scale = fitted.units.centre, fitted.units.scale
-    _, owners, shares = pooled(observations, weights, fitted.units)
-    predictions, variances = fitted.process.left_out()
-    found = LeftOut(centre + scale * predictions[owners], scale**2 * variances[owners])
-    return found, scale**2 * fitted.process.noise[owners] / shares
+    units = fitted.units
+    _, owners, shares = pooled(observations, weights, units)
+    middles, variances = (each[owners] for each in fitted.process.left_out())
+    predictions, errors = units.from_process(middles), np.sqrt(variances)
+    slopes = units.slopes(predictions)
+    if units.plateau:
+        # The slope between the prediction and the mean keeps the error's size in standard errors.
+        misses = units.to_process(observations.means) - middles
+        np.divide(misses, observations.means - predictions, out=slopes, where=abs(misses) > 1e-8)
+    noise = fitted.process.noise[owners] / shares / units.slopes(observations.means) ** 2
+    return LeftOut(predictions, (errors / slopes) ** 2), noise
 
 
 def _shared_noise(

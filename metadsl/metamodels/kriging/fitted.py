@@ -103,39 +103,43 @@ class FittedKriging(Fitted, frozen=True, kw_only=True, tag="kriging", dict=True)
     def predict(self, points: Floats, level: float = 0.95) -> Prediction:
         from scipy.special import stdtrit
 
-        value, se = self.value(points), np.full(len(points), np.nan)
+        middle = formulas.process_mean(self._data, coded(self.region, points))
+        value, se = self.units.from_process(middle), np.full(len(points), np.nan)
         if self.df is None:
             return Prediction(value, se, se, se)
         for start in range(0, len(points), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            se[rows] = self._errors(coded(self.region, points[rows]), value[rows])
+            se[rows] = self._errors(coded(self.region, points[rows]), middle[rows])
         reach = stdtrit(self.df, (1 + level) / 2) * se
-        return Prediction(value, se, value - reach, value + reach)
+        low, high = (self.units.from_process(middle + side * reach) for side in (-1, 1))
+        return Prediction(value, se / self.units.slopes(value), low, high)
 
-    def _errors(self, points: Floats, value: Floats) -> Floats:
-        process, scale = self.process, self.units.scale
+    def _errors(self, points: Floats, middle: Floats) -> Floats:
+        """Standard errors on the process's scale."""
+        process = self.process
         removed, added = process.reach(self.units.shares(points))
         variances = process.variance - np.sum(removed**2, axis=0) + np.sum(added**2, axis=0)
         variances = np.maximum(variances, process.jitter * process.variance)
         # The hyperparameters are estimates too (Zimmerman and Cressie, 1992).
         for data in self._nearby:
-            variances += ((formulas.kriging_mean(data, points) - value) / scale) ** 2
+            variances += (formulas.process_mean(data, points) - middle) ** 2
         if self.sites.shared:
             influences = process.influences(removed, added)
             together = np.sum((np.array(self.sites.shared) @ influences) ** 2, axis=0)
             variances += np.maximum(together - process.noise @ influences**2, 0)
-        return np.asarray(scale * np.sqrt(variances))
+        return np.asarray(np.sqrt(variances))
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """The posterior covariance of the mean response, with a row for each of `first`.
 
         It takes the hyperparameters as known and the points' noise as independent, so its diagonal
-        is at most the square of `predict`'s standard error.
+        is at most the square of `predict`'s standard error. A warped response is linearised.
         """
         left, right = (self.units.shares(coded(self.region, each)) for each in (first, second))
         (removed, added), (other_removed, other_added) = map(self.process.reach, (left, right))
         within = self.process.prior(left, right) - removed.T @ other_removed + added.T @ other_added
-        return np.asarray(self.units.scale**2 * within)
+        slopes = [self.units.slopes(self.value(each)) for each in (first, second)]
+        return np.asarray(within / np.outer(*slopes))
 
     def is_settled(self) -> bool:
         """Never: more data may call for another correlation or warp, which a refit would keep."""
@@ -148,6 +152,8 @@ class FittedKriging(Fitted, frozen=True, kw_only=True, tag="kriging", dict=True)
         }
         functions = (
             formulas.kriging_mean,
+            formulas.response,
+            formulas.process_mean,
             formulas.trend_terms,
             formulas.warped,
             formulas.stretched,

@@ -8,6 +8,18 @@ from metadsl.core.evaluation import Floats
 
 
 def kriging_mean(data: dict[str, Any], points: Floats) -> Floats:
+    return response(data, process_mean(data, points))
+
+
+def response(data: dict[str, Any], values: Floats) -> Floats:
+    """From the process's scale to the user's units: the inverse of `Units.to_process`."""
+    if data["plateau"]:
+        half = values * np.arcsinh(2 / data["plateau"]) / 2
+        values = np.sinh(half) * np.hypot(data["plateau"], 1 / np.cosh(half))
+    return np.asarray(data["centre"] + data["scale"] * values)
+
+
+def process_mean(data: dict[str, Any], points: Floats) -> Floats:
     shares = (points - np.asarray(data["lows"])) / np.asarray(data["spans"])
     sites = stretched(data, np.asarray(data["sites"], dtype=float))
     coefficients = np.asarray(data["coefficients"])
@@ -16,7 +28,7 @@ def kriging_mean(data: dict[str, Any], points: Floats) -> Floats:
         rows = slice(start, start + 256)
         apart = separations(data, stretched(data, shares[rows]), sites)
         values[rows] += correlations(data["correlation"], apart) @ coefficients
-    return np.asarray(data["centre"] + data["scale"] * values)
+    return np.asarray(values)
 
 
 def trend_terms(terms: Any, shares: Floats) -> Floats:

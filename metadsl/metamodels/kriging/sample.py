@@ -9,11 +9,13 @@ import numpy as np
 from metadsl.core.evaluation import Floats, Integers
 from metadsl.core.observations import Observations
 from metadsl.metamodels.coding import coded, noise_of_means
-from metadsl.metamodels.kriging.formulas import trend_terms
+from metadsl.metamodels.kriging.formulas import response, trend_terms
 from metadsl.metamodels.weights import Weights
 
 # Points within this share of every factor's range are one site.
 _COINCIDENT = 1e-8
+# A fiftieth of the range of the means.
+_PLATEAU = 0.04
 
 Terms = tuple[tuple[int, int], ...]
 
@@ -25,6 +27,8 @@ class Units(msgspec.Struct, frozen=True):
     spans: tuple[float, ...]
     centre: float
     scale: float
+    # If the response is warped, the width of the stretched bands at -1 and 1; else 0.
+    plateau: float = 0.0
 
     @classmethod
     def of(cls, observations: Observations) -> "Units":
@@ -36,6 +40,29 @@ class Units(msgspec.Struct, frozen=True):
         size = float(abs(means).max())
         scale = max(spread, 1e-12 * size) or 1e-100
         return cls(tuple(lows), tuple(s or 1.0 for s in spans), float(means.mean()), scale)
+
+    def with_plateaus(self, means: Floats) -> "Units":
+        low, high = float(means.min()), float(means.max())
+        return Units(self.lows, self.spans, (low + high) / 2, (high - low) / 2, _PLATEAU)
+
+    def to_process(self, values: Floats) -> Floats:
+        plain, width = (values - self.centre) / self.scale, self.plateau
+        if not width:
+            return plain
+        # Like a logit between the extremes, but it goes on beyond them, so predictions can too.
+        spread = np.arcsinh((1 + plain) / width) - np.arcsinh((1 - plain) / width)
+        return np.asarray(spread / np.arcsinh(2 / width))
+
+    def from_process(self, values: Floats) -> Floats:
+        return response(msgspec.structs.asdict(self), values)
+
+    def slopes(self, values: Floats) -> Floats:
+        """Of `to_process`."""
+        plain, width = (values - self.centre) / self.scale, self.plateau
+        if not width:
+            return np.full(len(values), 1 / self.scale)
+        slopes = 1 / np.hypot(width, 1 + plain) + 1 / np.hypot(width, 1 - plain)
+        return np.asarray(slopes / np.arcsinh(2 / width) / self.scale)
 
     def shares(self, points: Floats) -> Floats:
         return np.asarray((points - np.array(self.lows)) / np.array(self.spans))
@@ -93,12 +120,14 @@ def pooled(
     precisions = observations.counts if known is None else units.scale**2 / known
     totals = np.bincount(owners, precisions)
     shares = precisions / totals[owners]
-    means = np.bincount(owners, shares * (observations.means - units.centre) / units.scale)
+    offsets = np.bincount(owners, shares * (observations.means - units.centre) / units.scale)
+    means = units.centre + units.scale * np.asarray(offsets, dtype=float)
+    noise = (units.scale * units.slopes(means)) ** 2 / totals
     deterministic = known is None and observations.total > len(observations)
     sample = Sample(
         points[firsts[order]],
-        np.asarray(means, dtype=float),
-        np.zeros(len(totals)) if deterministic else 1 / totals,
+        units.to_process(means),
+        np.zeros(len(totals)) if deterministic else noise,
         known is None and not deterministic,
         tuple(bool(factor.categories) for factor in observations.region),
     )

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from metadsl.core.evaluation import Floats
 from metadsl.metamodels.kriging.form import NOISE, POWER, RATES, VARIANCE, Correlation, Form
 from metadsl.metamodels.kriging.process import Process
-from metadsl.metamodels.kriging.sample import Sample
+from metadsl.metamodels.kriging.sample import Sample, Units
 
 # Forms and starts are compared on so many sites; all the sites then refine the winner.
 _COMPARED_SITES = 250
@@ -33,21 +33,62 @@ class Candidate(NamedTuple):
 
 
 def search(
-    sample: Sample, kinds: tuple[Correlation, ...], restricted: bool, warp: str
-) -> Candidate:
-    part = sample.thinned(_COMPARED_SITES)
+    scales: list[tuple[Units, Sample]],
+    kinds: tuple[Correlation, ...],
+    restricted: bool,
+    bends: bool,
+) -> tuple[int, Candidate]:
+    """The likeliest scale of the response, of which the first is the plain one, and its process."""
+    parts = [sample.thinned(_COMPARED_SITES) for _, sample in scales]
+    # Schwarz's criterion, for a warp's three parameters.
+    price = 1.5 * math.log(len(parts[0]))
+    chosen, best = 0, _stationary(parts[0], kinds, restricted)
+    stationary_cost = best.cost
+    best = _bent(parts[0], best, kinds, price) if bends else best
+    if len(scales) > 1 and len(parts[0]) >= _FEWEST_TO_WARP:
+        rival = _stationary(parts[1], kinds, restricted)
+        gain = _log_jacobian(scales[1][0], parts[1], restricted)
+        gain -= _log_jacobian(scales[0][0], parts[0], restricted) + price
+        if rival.cost - gain < stationary_cost and _keeps_noise_normal(
+            scales[1][0], parts[1], rival
+        ):
+            rival = _bent(parts[1], rival, kinds, price) if bends else rival
+            if rival.cost + price * len(rival.form.warped) - gain < best.cost + price * len(
+                best.form.warped
+            ):
+                chosen, best = 1, rival
+    sample = scales[chosen][1]
+    if len(sample) > _COMPARED_SITES:
+        best = _descended(sample, best.form, best.parameters, 40)
+    return chosen, best
+
+
+def _keeps_noise_normal(units: Units, sample: Sample, found: Candidate) -> bool:
+    """Whether the response's warp is nearly straight over each mean's standard error."""
+    means = units.from_process(sample.means)
+    errors = np.sqrt(Process(sample, found.form, found.parameters).noise) / units.slopes(means)
+    room = np.hypot(units.plateau * units.scale, units.scale - abs(means - units.centre))
+    return bool(np.all(errors < room / 2))
+
+
+def _log_jacobian(units: Units, sample: Sample, restricted: bool) -> float:
+    slopes = units.slopes(units.from_process(sample.means))
+    return float(np.log(slopes).mean() * (len(sample) - restricted * sample.basis.shape[1]))
+
+
+def _stationary(sample: Sample, kinds: tuple[Correlation, ...], restricted: bool) -> Candidate:
     form = Form(kinds[0], restricted, len(sample.categorical))
-    starts = sorted((_judged(part, form, x) for x in _starts(part, form)), key=_cost)
-    best = min((_descended(part, form, start.parameters) for start in starts[:2]), key=_cost)
-    best = _best_correlation(part, best, kinds)
-    while warp != "none" and (bent := _with_another_warp(part, best)) is not None:
-        # Schwarz's criterion, for a warp's three parameters.
-        if best.cost - bent.cost < 1.5 * math.log(len(part)):
-            break
+    starts = sorted((_judged(sample, form, x) for x in _starts(sample, form)), key=_cost)
+    best = min((_descended(sample, form, start.parameters) for start in starts[:2]), key=_cost)
+    return _best_correlation(sample, best, kinds)
+
+
+def _bent(
+    sample: Sample, best: Candidate, kinds: tuple[Correlation, ...], price: float
+) -> Candidate:
+    while (bent := _with_another_warp(sample, best)) is not None and best.cost - bent.cost >= price:
         best = bent
-    if best.form.warped:
-        best = _best_correlation(part, best, kinds)
-    return best if part is sample else _descended(sample, best.form, best.parameters, 40)
+    return _best_correlation(sample, best, kinds) if best.form.warped else best
 
 
 def refined(sample: Sample, found: Candidate) -> tuple[Floats, list[Floats]]:

@@ -18,6 +18,7 @@ def _process(fitted: FittedKriging) -> Detail:
         row["power"] = shape["power"]
     if fitted.sites.estimates_noise:
         row["noise_sd"] = scale * math.sqrt(shape["noise"])
+    row["response_warped"] = bool(fitted.units.plateau)
     row["jitter"] = fitted.process.jitter
     note = "The jitter is the share of the process variance added to keep the arithmetic stable."
     return Detail.of("The Gaussian process", list(row), [row.values()], note)
