@@ -16,6 +16,7 @@ from metadsl.report.document import (
     Section,
     Table,
     line,
+    listed,
     message,
     paragraph,
 )
@@ -34,13 +35,31 @@ _WEIGHTS = {
     ),
 }
 
+_ASSUMED = (
+    "Its intervals take the formula as right. In benchmarks where it was not, they held the true "
+    "mean far less often than 95% of the time, so test lack of fit before relying on them."
+)
+_SHARP = (
+    "In benchmarks with a sharp bend and few points near it, this family's 95% intervals held the "
+    "true mean less than 90% of the time."
+)
+# From the coverage in docs/families.md.
+_POOR_COVERAGE = {
+    **dict.fromkeys(("regression", "polynomial", "glm"), _ASSUMED),
+    **dict.fromkeys(("spline", "fourier", "wavelet", "rbf", "kriging", "mars", "pi"), _SHARP),
+}
+
 
 def sections(results: Results) -> Iterator[Section]:
     for name, fits in by_metamodel(results).items():
         views = [FitView.of(results, fit) for fit in fits]
         response = views[0].sample.quantity.mention
+        # The winner of `best` can differ from one design to the next.
+        kinds = dict.fromkeys(fit.family for fit in fits)
+        cautions = dict.fromkeys(_POOR_COVERAGE[kind] for kind in kinds if kind in _POOR_COVERAGE)
         blocks: list[Block] = [
-            paragraph("A metamodel of kind ", Code(fits[0].family), " for ", response, "."),
+            paragraph("A metamodel of kind ", listed(map(Code, kinds)), " for ", response, "."),
+            *map(paragraph, cautions),
             *equations.symbolic(views),
             *(Section(line("Fitted on ", Code(v.result.design)), list(_fit(v))) for v in views),
         ]

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
+import metadsl
 from metadsl.cli.summary import summary
 from metadsl.core.diagnostics import SpecError
 from metadsl.metamodels.base import FitError
@@ -10,7 +11,7 @@ from metadsl.metamodels.fit import fit
 from metadsl.metamodels.selection.curve import Curve
 from metadsl.study.results import Results
 from tests.metamodels.cases import estimates, noisy, observed
-from tests.support import compiled, studied
+from tests.support import compiled, studied, written
 
 CURVE = Curve(response="y")
 X = np.linspace(1, 9, 17)
@@ -79,6 +80,13 @@ def test_the_printed_block_gives_the_same_fit(tmp_path):
     (first,), (pasted,) = results.fits, studied(tmp_path / "again", SPEC + block)["fits"]
     assert (pasted["equation"], pasted["warnings"]) == (first.equation, [])
     assert pasted["predictions"] == pytest.approx(first.predictions, rel=1e-6)
+
+
+def test_the_report_has_the_block_and_a_caution(tmp_path):
+    metadsl.load(written(tmp_path, SPEC + "metamodel shape: curve")).run(tmp_path, workers=1)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "metamodel logistic: regression {" in page
+    assert "take the formula as right" in page
 
 
 def test_what_it_cannot_fit_is_refused():
