@@ -13,6 +13,7 @@ from metadsl.language.plan import Plan, Validation
 from metadsl.metamodels import save_fitted
 from metadsl.metamodels.fit import Fit, fit
 from metadsl.metamodels.statistics import mspe, statistics
+from metadsl.metamodels.swings import swing_warnings
 from metadsl.study.point_table import finite_list
 from metadsl.study.results import Comparison, FitResult, RequirementResult
 from metadsl.validation.base import Evidence
@@ -53,7 +54,7 @@ def assess(plan: Plan, name: str, design: str, runs: Mapping[str, Runs]) -> FitR
         comparisons={other: _compared(*mspe(found, seen)) for other, seen in others.items()},
         details={**found.choice, **found.metamodel.details(found)},
         passed=all(verdict == "pass" for verdict in verdicts),
-        warnings=list(found.warnings),
+        warnings=[*found.warnings, *swing_warnings(found)],
         predictions=finite_list(runs[design].spread_out(response, found.predictions)),
         residuals=finite_list(runs[design].spread_out(response, found.standardized_residuals)),
         saved=save_fitted(found.fitted),

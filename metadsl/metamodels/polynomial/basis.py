@@ -38,13 +38,12 @@ class Basis(msgspec.Struct, frozen=True, dict=True):
     def matrix(self, values: Sequence[Floats], count: int, dtype: DTypeLike = float) -> Any:
         """A row a column and a column a point, from each input's values at `count` points."""
         matrix = np.ones((len(self.columns), count), dtype)
-        known: dict[tuple[int, int, bool], Any] = {}
+        powers: dict[tuple[int, bool], list[Any]] = {}
         with np.errstate(all="ignore"):
             for row, parts in zip(matrix, self._parts, strict=True):
-                for part in parts:
-                    if part not in known:
-                        known[part] = self._evaluated(np.asarray(values[part[0]], dtype), *part)
-                    row *= known[part]
+                for at, power, shifted in parts:
+                    known = powers.setdefault((at, shifted), [])
+                    row *= self._evaluated(np.asarray(values[at], dtype), at, power, shifted, known)
         return matrix
 
     def conversion(self, coded: bool) -> tuple[tuple[Column, ...], Any]:
@@ -96,20 +95,21 @@ class Basis(msgspec.Struct, frozen=True, dict=True):
         origin = self.inputs[at].coding[0] if self.coded else 0.0
         return origin, max(abs(end - origin) for end in self.ranges[at]) or 1.0
 
-    def _evaluated(self, values: Any, at: int, power: int, shifted: bool) -> Any:
+    def _evaluated(self, values: Any, at: int, power: int, shifted: bool, known: list[Any]) -> Any:
+        """`known` holds this input's lower powers, and is extended."""
         if self.inputs[at].categories:
             return values == power
-        origin, unit = self._scaling(at, shifted)
-        # A centre point must be exactly 0, or a column of rounding error would pass for a term.
-        scaled = (
-            np.where(abs(values - origin) <= _ROUNDING * abs(origin), 0, values - origin) / unit
-        )
+        if not known:
+            origin, unit = self._scaling(at, shifted)
+            scaled = values - origin
+            # A centre point must be exactly 0, or a column of rounding error would pass for a term.
+            scaled[abs(scaled) <= _ROUNDING * abs(origin)] = 0
+            known += [1, scaled / unit]
         if not shifted:
-            return scaled**power
-        before, current = np.ones_like(scaled), scaled
-        for _ in range(power - 1):
-            before, current = current, 2 * scaled * current - before
-        return current
+            return known[1] ** power
+        while len(known) <= power:
+            known.append(2 * known[1] * known[-1] - known[-2])
+        return known[power]
 
     def _expanded(
         self, at: int, power: int, shifted: bool, coded: bool

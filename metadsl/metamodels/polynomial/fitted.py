@@ -20,6 +20,8 @@ Matrix = tuple[tuple[float, ...], ...]
 # A function with more than this share along a direction that the data leave free has no interval.
 _LEAK = 1e-7
 _BLOCK_CELLS = 2_000_000
+# So that a block's rows stay in the processor's cache.
+_BLOCK_POINTS = 8192
 # Nobody reads a longer equation, and its tree would be too deep to walk.
 _MOST_WRITTEN = 120
 
@@ -141,7 +143,7 @@ class FittedPolynomial(Fitted, frozen=True, kw_only=True, dict=True, tag="polyno
         return base if power == 1 else Operation("^", (base, Number(power)))
 
     def _blocks(self, points: Floats) -> Iterator[Floats]:
-        size = _BLOCK_CELLS // len(self.coefficients)
+        size = min(_BLOCK_CELLS // len(self.coefficients), _BLOCK_POINTS)
         for first in range(0, max(len(points), 1), size):
             part = points[first : first + size]
             yield self.basis.matrix(input_values(self.basis.inputs, self.region, part), len(part))
