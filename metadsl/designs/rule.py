@@ -1,0 +1,55 @@
+"""The seam between a sequential design and the rule that chooses its next runs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from metadsl.core.details import Detail
+from metadsl.core.factors import Point, Region
+from metadsl.core.observations import Runs
+from metadsl.metamodels.base import Metamodel
+
+
+class Step(NamedTuple):
+    """A point to run. One that the design has already gets further replications."""
+
+    point: Point
+    reason: str
+    # The rule's own estimate of the error that is left, in the response's units.
+    error: float | None = None
+
+
+@dataclass(frozen=True)
+class Setting:
+    region: Region
+    responses: tuple[str, ...]
+    metamodel: Metamodel | None
+    # The observations that each step adds, and the most steps there can be, the start included.
+    observations: int
+    most_steps: int
+    # Past this many distinct points, a rule may only repeat old ones.
+    most_points: int
+    goal: str = "minimize"
+
+
+class Rule(ABC):
+    """One is made for each exploration, so it may keep state from step to step."""
+
+    # Whether it may ask for an old point again.
+    repeats: ClassVar[bool] = False
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @classmethod
+    def unsuited(cls, region: Region) -> str | None:
+        """Why it cannot serve for these factors, if so."""
+        return None
+
+    @abstractmethod
+    def propose(self, runs: Runs, count: int) -> list[Step]:
+        """Up to `count` steps, given all the runs so far; none if there is nothing left to do."""
+
+    def details(self, runs: Runs) -> dict[str, Detail]:
+        """Tables for the results, once the design has stopped."""
+        return {}
