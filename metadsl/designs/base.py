@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
+
+from msgspec import Struct
 
 from metadsl.core import limits
 from metadsl.core.details import Detail
@@ -21,6 +23,28 @@ Exploration = Generator[list[Point], Runs, str]
 
 # Among the details of a design that screens: the table that summaries lead with.
 IMPORTANT = "important_factors"
+# Among the details of a sequential design: cells to draw, with `a`, `b`, ... indexing its points.
+MESH = "mesh"
+
+
+class Choice(Struct, frozen=True, kw_only=True):
+    """A step of a sequential design. `point` indexes the design's points, from 0.
+
+    `error` is the rule's estimate when it chose, by which time `replications` had been run.
+    """
+
+    point: int
+    reason: str
+    error: float | None
+    replications: int
+
+
+@dataclass
+class Journal:
+    """What a design notes as it explores, for the results."""
+
+    history: list[Choice] = field(default_factory=list)
+    details: dict[str, Detail] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -30,6 +54,7 @@ class Context:
     replications: int
     # The replications behind each of the runs' observations.
     unit_size: int = 1
+    journal: Journal = field(default_factory=Journal)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +89,14 @@ class Design(Block, ABC):
 
     def most_points(self, region: Region, replications: int) -> int:
         return len(self.fixed_points(region))
+
+    def most_steps(self, region: Region, replications: int) -> int:
+        """How many times at most it asks for a point, new or old."""
+        return self.most_points(region, replications)
+
+    def usual_replications(self) -> int:
+        """At each point of a random model, if the spec does not say."""
+        return 10
 
     def check_replications(self, replications: int, scope: Scope) -> None:
         """Report settings that cannot work with this many replications at each point."""

@@ -8,7 +8,7 @@ Halving an interval does not shrink a rise that is only noise, so the rules as p
 points around it. While no interval that can be halved has a clear rise, the widest is halved.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +18,7 @@ from metadsl.core.factors import Factor, Region
 from metadsl.core.observations import Runs
 
 # The size of each interval from its width and its rise, both scaled to [0, 1].
-RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
-    "gap": lambda width, rise: rise,
-    "surface": np.hypot,
-}
+Size = Callable[[Floats, Floats], Floats]
 
 # Sizes that differ only by rounding are a tie, so that a change of units changes no decision.
 _TIE_DIGITS = 10
@@ -31,23 +28,26 @@ _CLEAR_RISE = 4.5
 _SHARES = sorted((step / 32 for step in range(1, 32)), key=lambda share: abs(share - 0.5))
 
 
-def next_value(rule: str, runs: Runs, response: str, narrowest: float) -> float | None:
-    """The middle of the largest interval that can still be halved."""
+def middles(
+    size_of: Size, runs: Runs, responses: Sequence[str], narrowest: float
+) -> Iterator[tuple[float, bool]]:
+    """The middles of the intervals that can be halved, largest first, and whether a rise led."""
     factor, order = runs.region.factors[0], np.argsort(runs.points[:, 0])
     values = runs.points[order, 0]
     width = np.diff(factor.to_unit(values))
-    rise, noise = _scaled_rises(runs, response, order)
     can_halve = _can_halve(factor, values, narrowest)
-    size = width
-    if (rise > _CLEAR_RISE * noise)[can_halve].any():
+    sizes = [
         # Next to a missing mean the rise is unknown: take that of a straight line.
-        size = RULES[rule](width, np.where(np.isnan(rise), width, rise))
+        size_of(width, np.where(np.isnan(rise), width, rise))
+        for rise, noise in (_scaled_rises(runs, response, order) for response in responses)
+        if (rise > _CLEAR_RISE * noise)[can_halve].any()
+    ]
+    size = np.max(sizes, axis=0) if sizes else width
     ranked = np.lexsort((-width.round(_TIE_DIGITS), -size.round(_TIE_DIGITS)))
     for index in ranked[can_halve[ranked]]:
         middle = _middle(runs.region, values[index : index + 2], narrowest)
         if middle is not None:
-            return middle
-    return None
+            yield middle, bool(sizes)
 
 
 def _middle(region: Region, ends: Floats, narrowest: float) -> float | None:

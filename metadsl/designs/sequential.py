@@ -1,30 +1,31 @@
 """A design that chooses each point from the runs so far."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 from metadsl.core import limits, readers
 from metadsl.core.diagnostics import SpecError, counted
-from metadsl.core.evaluation import evaluate
-from metadsl.core.expressions import Expression, names_in
+from metadsl.core.expressions import Expression
 from metadsl.core.factors import Point, Region
 from metadsl.core.observations import Runs
 from metadsl.core.scope import Scope
 from metadsl.core.settings import setting
 from metadsl.designs import ONE_SHOT_DESIGNS
-from metadsl.designs.base import Context, Design, Exploration, known_region
-from metadsl.designs.bisection import RULES, next_value
+from metadsl.designs.base import Choice, Context, Design, Exploration, known_region
 from metadsl.designs.points import Corners
-from metadsl.metamodels.base import FitError, Metamodel
+from metadsl.designs.rule import Rule, Setting, Step
+from metadsl.designs.rules import RULES
+from metadsl.designs.rules.gap import Chord, Gap
+from metadsl.designs.stops import Progress, judge
+from metadsl.metamodels.base import Metamodel
 from metadsl.metamodels.conditions import FIT_CONDITION
-from metadsl.metamodels.fit import fit
-from metadsl.metamodels.statistics import statistics
 
 # A design with only a `target` must still end when the target is out of reach.
 _POINTS_IF_UNBOUNDED = 100
-# An interval this share of the range is not halved, or a step would draw in every point.
-_NARROWEST = 2.0**-10
+# Small, so that `adaptive` has many steps in which to share the replications out.
+_ADAPTIVE_STEP = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,20 +37,38 @@ class Sequential(Design):
     start: Design = setting(readers.choice(ONE_SHOT_DESIGNS), "the first points", Corners())
     rule: str = setting(
         readers.word(*RULES),
-        "how the next point is chosen: `gap` halves the interval with the largest rise, and "
-        "`surface` the longest on the scaled curve",
+        "how the next runs are chosen: `adaptive` adds a point or replications, whichever lowers "
+        "the error more; `gap` halves the interval with the largest rise; `surface` splits the "
+        "largest cell of the scaled surface; `variance` most lowers the prediction variance; "
+        "`improvement` seeks the optimum",
+        "adaptive",
     )
     max_points: int | None = setting(
         readers.whole(2, limits.POINTS),
-        f"the most points, the start included; {_POINTS_IF_UNBOUNDED} with only a `target`",
+        f"the most points, the start included; {_POINTS_IF_UNBOUNDED} with neither this nor `budget`",
         None,
     )
     budget: int | None = setting(
         readers.whole(2, limits.TOTAL_REPLICATIONS), "the most replications in all", None
     )
     target: Expression | None = setting(FIT_CONDITION, "stop once the fit meets this", None)
-    metamodel: str | None = setting(readers.METAMODEL, "the fit that `target` judges", None)
-    response: str | None = setting(readers.RESPONSE, "the response that the rule follows", None)
+    patience: int | None = setting(
+        readers.whole(1, limits.POINTS),
+        "stop after this many steps with no progress towards `target`, or else in the rule's error",
+        None,
+    )
+    metamodel: str | None = setting(
+        readers.METAMODEL, "the fit that `target` judges, and that a rule may predict with", None
+    )
+    response: tuple[str, ...] | None = setting(
+        readers.list_of(readers.RESPONSE, distinct=True), "what the rule follows", None
+    )
+    batch: int = setting(
+        readers.whole(1, limits.POINTS), "the most steps that are chosen and run together", 1
+    )
+    goal: str = setting(
+        readers.word("minimize", "maximize"), "what `improvement` seeks", "minimize"
+    )
 
     @property
     def costly(self) -> bool:  # type: ignore[override]
@@ -57,10 +76,10 @@ class Sequential(Design):
 
     def checked(self, scope: Scope) -> Self:
         region = known_region(scope)
-        if len(region) != 1 or region.factors[0].categories:
-            raise SpecError(f"`{self.rule}` needs exactly one numeric factor", self.where("rule"))
-        if not (self.max_points or self.budget or self.target):
-            raise SpecError("this design never stops", self.span, "give `max_points` or `target`")
+        self._check_rule(region)
+        if not (self.max_points or self.budget or self.target or self.patience):
+            hint = "give `max_points`, `budget` or `target`"
+            raise SpecError("this design never stops", self.span, hint)
         if self.start.replications:
             hint = "set it on the sequential design itself"
             raise SpecError("a start has no `replications`", self.start.where("replications"), hint)
@@ -70,15 +89,24 @@ class Sequential(Design):
         if self.max_points and self.max_points < start:
             message = f"the start alone has {counted(start, 'point')}"
             raise SpecError(message, self.where("max_points"), "raise `max_points`")
-        if not (self.costly or region.constraints):
+        if self._stays_within_start(region) and not (self.costly or region.constraints):
             self._warn_of_narrow_start(scope)
         metamodel = self.metamodel
         if self.target and not metamodel:
             metamodel = _only(scope.metamodels, "metamodel", "`target` judges", self)
         response = self.response
         if not response and not metamodel and scope.responses:
-            response = _only(scope.responses, "response", "the rule follows", self)
+            response = (_only(scope.responses, "response", "the rule follows", self),)
         return replace(self, metamodel=metamodel, response=response)
+
+    def settings_text(self) -> dict[str, str]:
+        texts = {"rule": self.rule} | super().settings_text()
+        if self.response and len(self.response) == 1:
+            texts["response"] = self.response[0]
+        return texts
+
+    def usual_replications(self) -> int:
+        return _ADAPTIVE_STEP if self.rule == "adaptive" else super().usual_replications()
 
     def linked(self, metamodels: Mapping[str, Metamodel], scope: Scope) -> Self:
         return replace(self, start=self.start.linked(metamodels, scope))
@@ -97,16 +125,81 @@ class Sequential(Design):
         most = self._point_limit() + listed - distinct
         return min(most, self.budget // replications) if self.budget else most
 
+    def most_steps(self, region: Region, replications: int) -> int:
+        if self.budget and self._rule_class(region).repeats:
+            return self.budget // replications
+        return self.most_points(region, replications)
+
     def explore(self, context: Context) -> Exploration:
-        response = self.response or context.metamodels[self.metamodel or ""].fitted_response
-        narrowest = min(_NARROWEST, 0.25 / self.most_points(context.region, context.replications))
-        runs = yield self.fixed_points(context.region)
-        while not (reason := self._reason_to_stop(runs, context)):
-            value = next_value(self.rule, runs, response, narrowest)
-            if value is None:
-                return "exhausted"
-            runs = yield [(value,)]
-        return reason
+        rule, journal = self._rule(context), context.journal
+        start = self.fixed_points(context.region)
+        places = {point: index for index, point in enumerate(dict.fromkeys(start))}
+        runs = yield start
+        taken, progress = len(start), Progress()
+        while not isinstance(steps := self._next(rule, runs, taken, progress), str):
+            spent = int(runs.counts.sum()) * context.unit_size
+            for point, reason, error in steps:
+                place = places.setdefault(point, len(places))
+                known = float(error) if error is not None and math.isfinite(error) else None
+                journal.history.append(
+                    Choice(point=place, reason=reason, error=known, replications=spent)
+                )
+            taken += len(steps)
+            runs = yield [step.point for step in steps]
+        journal.details |= rule.details(runs)
+        return steps
+
+    def _next(self, rule: Rule, runs: Runs, taken: int, progress: Progress) -> list[Step] | str:
+        """The next batch after `taken` steps, or why there is none."""
+        shortfalls: list[float] = []
+        if self.target and rule.setting.metamodel:
+            met, shortfalls = judge(self.target, rule.setting.metamodel, runs)
+            if met:
+                return "target"
+        left = rule.setting.most_steps - taken
+        if left <= 0:
+            return self._bound_reached(rule, runs)
+        steps = _within(rule.propose(runs, min(self.batch, left)), runs, self._point_limit())
+        if not steps:
+            return "max_points" if len(runs) >= self._point_limit() else "exhausted"
+        idle = progress.idle(taken, shortfalls if self.target else [steps[0].error])
+        return "no_progress" if self.patience and idle >= self.patience else steps[:left]
+
+    def _bound_reached(self, rule: Rule, runs: Runs) -> str:
+        full = len(runs) >= self._point_limit() and not rule.repeats
+        return "budget" if self.budget and not full else "max_points"
+
+    def _rule_class(self, region: Region) -> type[Rule]:
+        alone = self.batch == 1 and len(self.response or ()) <= 1
+        if self.rule == "surface" and alone and not Chord.unsuited(region):
+            return Chord
+        return RULES[self.rule]
+
+    def _rule(self, context: Context) -> Rule:
+        region, each = context.region, context.replications
+        metamodel = context.metamodels[self.metamodel] if self.metamodel else None
+        responses = self.response or ((metamodel.fitted_response,) if metamodel else ())
+        steps = self.most_steps(region, each)
+        points = min(self._point_limit(), steps)
+        observations = each // context.unit_size
+        return self._rule_class(region)(
+            Setting(region, responses, metamodel, observations, steps, points, self.goal)
+        )
+
+    def _check_rule(self, region: Region) -> None:
+        if not len(region):
+            raise SpecError("a sequential design needs a factor", self.span)
+        if reason := self._rule_class(region).unsuited(region):
+            raise SpecError(f"`{self.rule}` cannot be used here: {reason}", self.where("rule"))
+        seeks = self.rule == "improvement"
+        if "goal" in self.spans and not seeks:
+            hint = "write `rule = improvement`, or leave `goal` out"
+            raise SpecError(f"`{self.rule}` has no `goal`", self.where("goal"), hint)
+        if seeks and len(self.response or ()) > 1:
+            raise SpecError("`improvement` follows one response", self.where("response"))
+
+    def _stays_within_start(self, region: Region) -> bool:
+        return issubclass(self._rule_class(region), Gap)
 
     def _start_sizes(self, region: Region) -> tuple[int, int]:
         """How many points the start lists, and how many of them are distinct."""
@@ -127,32 +220,17 @@ class Sequential(Design):
     def _point_limit(self) -> int:
         return self.max_points or (limits.POINTS.most if self.budget else _POINTS_IF_UNBOUNDED)
 
-    def _reason_to_stop(self, runs: Runs, context: Context) -> str | None:
-        if self._target_met(runs, context):
-            return "target"
-        if len(runs) >= self._point_limit():
-            return "max_points"
-        if (
-            self.budget
-            and runs.counts.sum() * context.unit_size + context.replications > self.budget
-        ):
-            return "budget"
-        return None
 
-    def _target_met(self, runs: Runs, context: Context) -> bool:
-        if self.target is None or self.metamodel is None:
-            return False
-        metamodel = context.metamodels[self.metamodel]
-        observations = runs.observations(metamodel.fitted_response)
-        # With no point to spare a fit passes through them all, which says nothing of its worth.
-        if len(observations) <= metamodel.points_needed(context.region):
-            return False
-        try:
-            values = statistics(fit(metamodel, observations), names_in(self.target) - {"pi"})
-        except FitError:
-            return False
-        known = {name: float("nan") if value is None else value for name, value in values.items()}
-        return bool(evaluate(self.target, known) == 1)
+def _within(steps: list[Step], runs: Runs, most_points: int) -> list[Step]:
+    """The steps, less any new points past the limit."""
+    if len(runs) + len(steps) <= most_points:
+        return steps
+    points, kept = set(map(tuple, runs.points.tolist())), []
+    for step in steps:
+        if step.point in points or len(points) < most_points:
+            points.add(step.point)
+            kept.append(step)
+    return kept
 
 
 def _only(names: tuple[str, ...], what: str, role: str, design: Design) -> str:

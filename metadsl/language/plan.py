@@ -91,7 +91,8 @@ class Plan:
 
     def replication_rule(self, design: str) -> Replications:
         deterministic = isinstance(self.model, Model) and self.model.deterministic
-        usual = self.tactics.unit_size if deterministic else 10
+        size, wanted = self.tactics.unit_size, self.designs[design].usual_replications()
+        usual = size if deterministic else wanted + -wanted % size
         return self.designs[design].replications or self.tactics.replications or usual
 
     def replications(self, design: str) -> int:

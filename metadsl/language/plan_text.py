@@ -55,22 +55,23 @@ def _designs(plan: Plan) -> Iterator[str]:
         return
     for name, design in plan.designs.items():
         each, fixed = plan.replications(name), design.fixed_points(plan.region)
-        most = design.most_points(plan.region, each)
-        bound = "up to " * (most > len(fixed))
-        cost = f"{counted(each, 'replication')} = {bound}{counted(most * each, 'run')}"
+        most, steps = design.most_points(plan.region, each), design.most_steps(plan.region, each)
+        bound = "up to " * (steps > len(fixed))
+        cost = f"{counted(each, 'replication')} = {bound}{counted(steps * each, 'run')}"
         if isinstance(rule := plan.replication_rule(name), StoppingRule):
             least = len(fixed) * each
-            cost = f"{each:,} to {rule.max:,} replications = {least:,} to {most * rule.max:,} runs"
-        yield f"{name}: {design.kind}, {bound}{counted(most, 'point')} × {cost}"
+            cost = f"{each:,} to {rule.max:,} replications = {least:,} to {steps * rule.max:,} runs"
+        size = counted(most, "point") + f" in {counted(steps, 'step')}" * (steps > most)
+        yield f"{name}: {design.kind}, {bound}{size} × {cost}"
         yield from _pilots(plan)
         for point in fixed[:_POINTS_SHOWN]:
             yield f"  {plan.region.describe(point) or 'the model as it is written'}"
         if len(fixed) > _POINTS_SHOWN:
             yield f"  and {len(fixed) - _POINTS_SHOWN:,} more; `metadsl design` lists them"
-        if most > len(fixed):
+        if steps > len(fixed):
             yield f"  then by {_settings(design, 'start')}"
         yield from _details(design.details(plan.region, None))
-        if most == len(fixed) and not design.screens:
+        if steps == len(fixed) and not design.screens:
             yield from _details(properties(plan.region, np.array(list(dict.fromkeys(fixed)))))
 
 

@@ -38,7 +38,7 @@ def review(plan: Plan, outline: Outline, scope: Scope) -> None:
 def _check_sizes(plan: Plan, scope: Scope) -> None:
     for name, design in plan.designs.items():
         each = plan.replications(name)
-        total = design.most_points(plan.region, each) * each
+        total = design.most_steps(plan.region, each) * each
         if total > limits.TOTAL_REPLICATIONS.most:
             message = f"`{name}` needs {total:,} replications; {limits.TOTAL_REPLICATIONS}"
             scope.problems.error(message, design.span)

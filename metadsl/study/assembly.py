@@ -125,7 +125,7 @@ def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignRes
                 map(tuple, runs.points.tolist()), table, explored.samples
             )
         ]
-    details = design.details(region, runs) if design else {}
+    details = design.details(region, runs) | explored.journal.details if design else {}
     if not (design and design.screens):
         details = details | properties(region, runs.points)
     return DesignResult(
@@ -136,6 +136,7 @@ def _design(plan: Plan, name: str, explored: Explored, unmade: int) -> DesignRes
         replications=len(runs.values) * plan.tactics.unit_size - unmade,
         skipped=sum(sample.skipped for sample in explored.samples),
         details=details,
+        history=explored.journal.history,
         variance_saved=variance_saved(plan, explored.samples) if explored.samples else {},
         points=points,
     )

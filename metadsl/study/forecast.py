@@ -140,7 +140,7 @@ def _estimate(plan: Plan, name: str, samples: list[Sample], source: str) -> Iter
         lengths.sort(key=lambda length: length.size)
         yield f"  run lengths of {lengths[0]} to {lengths[-1]}"
     each = plan.replications(name)
-    if (later := plan.designs[name].most_points(plan.region, each) - len(samples)) > 0:
+    if (later := plan.designs[name].most_steps(plan.region, each) - len(samples)) > 0:
         yield f"  and up to {counted(later, 'later point')}, which may each need far more"
 
 

@@ -1,13 +1,13 @@
 """Answering a design's requests until it stops."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from metadsl.core.factors import Point
 from metadsl.core.observations import Runs
-from metadsl.designs.base import Context
+from metadsl.designs.base import Context, Journal
 from metadsl.language.plan import Plan
 from metadsl.study.sampler import Sample, Sampler
 from metadsl.study.supplier import Supplier
@@ -23,15 +23,15 @@ class Explored:
     start: int
     # How each point was simulated; empty for data that already existed.
     samples: tuple[Sample, ...] = ()
+    journal: Journal = field(default_factory=Journal)
 
 
 def explore(plan: Plan, name: str, supplier: Supplier, progress: Progress) -> Explored:
     design, each = plan.designs[name], plan.replications(name)
-    least = design.most_points(plan.region, each) * each
+    least = design.most_steps(plan.region, each) * each
     sampler = Sampler(plan, name, supplier, lambda done, due: progress(name, done, max(due, least)))
-    exploration = design.explore(
-        Context(plan.region, plan.metamodels, each, plan.tactics.unit_size)
-    )
+    context = Context(plan.region, plan.metamodels, each, plan.tactics.unit_size)
+    exploration = design.explore(context)
     asked = next(exploration)
     start = len(set(asked))
     while True:
@@ -42,7 +42,9 @@ def explore(plan: Plan, name: str, supplier: Supplier, progress: Progress) -> Ex
         except StopIteration as stop:
             total = sum(sample.count for sample in sampler.samples.values())
             progress(name, total, total)
-            return Explored(runs, stop.value, start, tuple(sampler.samples.values()))
+            return Explored(
+                runs, stop.value, start, tuple(sampler.samples.values()), context.journal
+            )
 
 
 def _runs(plan: Plan, samples: Mapping[Point, Sample]) -> Runs:

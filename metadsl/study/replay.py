@@ -119,7 +119,8 @@ class _Ledger:
 
 def _follow(plan: Plan, name: str, ledger: _Ledger) -> tuple[Explored, Counter[Point]]:
     each = plan.replications(name)
-    exploration = plan.designs[name].explore(Context(plan.region, plan.metamodels, each))
+    context = Context(plan.region, plan.metamodels, each)
+    exploration = plan.designs[name].explore(context)
     points = next(exploration)
     start = len(set(points))
     asked: Counter[Point] = Counter()
@@ -129,11 +130,11 @@ def _follow(plan: Plan, name: str, ledger: _Ledger) -> tuple[Explored, Counter[P
             asked[point] += each
         runs = ledger.runs(ledger.made, asked)
         if _unmade(ledger.made, asked):
-            return Explored(runs, WAITING, start), asked
+            return Explored(runs, WAITING, start, journal=context.journal), asked
         try:
             points = exploration.send(runs)
         except StopIteration as stop:
-            return Explored(runs, stop.value, start), asked
+            return Explored(runs, stop.value, start, journal=context.journal), asked
 
 
 def _unmade(made: Made, counts: Mapping[Point, int]) -> list[Run]:

@@ -12,6 +12,7 @@ from msgspec import Struct, field
 from metadsl.analysis.answers import Answer
 from metadsl.core.details import Detail
 from metadsl.core.factors import Factor
+from metadsl.designs.base import Choice
 from metadsl.metamodels.base import Estimate
 from metadsl.simulation.warmup import Warmup
 from metadsl.validation.base import Outcome, Verdict
@@ -97,6 +98,7 @@ class DesignResult(Struct, frozen=True, kw_only=True):
     replications: int
     skipped: int = 0
     details: dict[str, Detail] = field(default_factory=dict)
+    history: list[Choice] = field(default_factory=list)
     variance_saved: dict[str, VarianceSaved] = field(default_factory=dict)
     points: Sequence[PointResult]
 

@@ -1,0 +1,59 @@
+"""The rules that halve intervals of one factor."""
+
+from itertools import islice
+
+import numpy as np
+
+from metadsl.core.evaluation import Floats
+from metadsl.core.factors import Region
+from metadsl.core.observations import Runs
+from metadsl.designs.bisection import middles
+from metadsl.designs.rule import Rule, Step
+
+# An interval this share of the range is not halved, or a step would draw in every point.
+_NARROWEST = 2.0**-10
+
+
+class Gap(Rule):
+    """Halves the interval with the largest rise."""
+
+    reason = "largest rise"
+
+    @classmethod
+    def unsuited(cls, region: Region) -> str | None:
+        if len(region) != 1 or region.factors[0].categories:
+            return "it needs exactly one numeric factor"
+        return None
+
+    @staticmethod
+    def size(width: Floats, rise: Floats) -> Floats:
+        return rise
+
+    def propose(self, runs: Runs, count: int) -> list[Step]:
+        narrowest = min(_NARROWEST, 0.25 / self.setting.most_steps)
+        found = middles(self.size, runs, self.setting.responses, narrowest)
+        error = self._error(runs)
+        return [
+            Step((value,), self.reason if clear else "widest interval", error)
+            for value, clear in islice(found, count)
+        ]
+
+    def _error(self, runs: Runs) -> float | None:
+        """Half the largest rise: the most that a chord misses a monotone curve by at its middle."""
+        observed = runs.observations(self.setting.responses[0])
+        if len(observed) < 2:
+            return None
+        with np.errstate(all="ignore"):
+            return float(
+                np.abs(np.diff(observed.means[np.argsort(observed.points[:, 0])])).max() / 2
+            )
+
+
+class Chord(Gap):
+    """`surface` in one factor, as published: halves the longest interval on the scaled curve."""
+
+    reason = "longest chord"
+
+    @staticmethod
+    def size(width: Floats, rise: Floats) -> Floats:
+        return np.hypot(width, rise)
