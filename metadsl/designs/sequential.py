@@ -45,7 +45,7 @@ class Sequential(Design):
     )
     max_points: int | None = setting(
         readers.whole(2, limits.POINTS),
-        f"the most points, the start included; {_POINTS_IF_UNBOUNDED} with neither this nor `budget`",
+        f"the most points, the start included; {_POINTS_IF_UNBOUNDED} with no `budget` either",
         None,
     )
     budget: int | None = setting(

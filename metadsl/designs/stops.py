@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from metadsl.core.evaluation import evaluate
-from metadsl.core.expressions import Binary, Expression, names_in
+from metadsl.core.expressions import COMPARISONS, Expression, Operation, names_in
 from metadsl.core.observations import Runs
 from metadsl.metamodels.base import FitError, Metamodel
 from metadsl.metamodels.fit import fit
 from metadsl.metamodels.statistics import statistics
 
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # A measure makes progress when it falls to this share of its least value so far.
 _FALL = 0.99
 # One that grows by this multiple has met something new, so its earlier values were too hopeful.
@@ -32,11 +31,11 @@ def judge(target: Expression, metamodel: Metamodel, runs: Runs) -> tuple[bool, l
 
 
 def _shortfalls(node: Expression, known: Mapping[str, float], wanted: int = 1) -> Iterator[float]:
-    if isinstance(node, Binary) and node.operator in _COMPARISONS:
+    if isinstance(node, Operation) and node.operator in COMPARISONS:
         left, right = (float(evaluate(side, known)) for side in node.children)
         yield 0.0 if evaluate(node, known) == wanted else abs(left - right)
     else:
-        negated = getattr(node, "operator", None) == "not"
+        negated = isinstance(node, Operation) and node.operator == "not"
         for child in node.children:
             yield from _shortfalls(child, known, wanted ^ negated)
 
