@@ -33,7 +33,9 @@ INK, MUTED, GRID, PAPER, FIT, MARK = (
 )
 _VARIABLES = {INK: "ink", MUTED: "muted", GRID: "grid", PAPER: "paper", FIT: "fit", MARK: "mark"}
 
-Kind = Literal["curve", "means", "contours", "residuals", "agreement", "design", "warmup"]
+Kind = Literal[
+    "curve", "means", "contours", "residuals", "agreement", "design", "history", "warmup"
+]
 
 # Sizes are in points. Two panels fill the width of the LaTeX page.
 _WIDTH, _HEIGHT, _TYPE = 232.0, 176.0, 8.0

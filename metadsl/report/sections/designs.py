@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from metadsl.core.factors import Region
-from metadsl.designs.base import IMPORTANT
+from metadsl.designs.base import IMPORTANT, MESH
 from metadsl.report import numbers
 from metadsl.report.document import (
     Block,
@@ -21,7 +21,8 @@ from metadsl.report.document import (
     message,
     paragraph,
 )
-from metadsl.report.figures.placement import MOST_NUMBERED, placement_panel
+from metadsl.report.figures.history import history_panel
+from metadsl.report.figures.placement import MOST_NUMBERED, mesh_edges, placement_panel
 from metadsl.report.reading import FitView, Observation, Quantity, by_metamodel, overloads
 from metadsl.report.sections import details
 from metadsl.report.sections.equations import parameter_symbols
@@ -36,7 +37,8 @@ _STOPPED = {
     "budget": "It spent its `budget`",
     "target": "It met its `target`",
     "waiting": "It is waiting for runs",
-    "exhausted": "No gap was left to split",
+    "exhausted": "Its rule had nothing left to run",
+    "no_progress": "It made no more progress",
 }
 _COUNTED = {
     Observation.PAIR: "An antithetic pair counts here as two replications.",
@@ -52,8 +54,10 @@ def sections(results: Results) -> Iterator[Section]:
         conditions = listed(map(Code, results.constraints))
         blocks.append(paragraph("The region is constrained by ", conditions, "."))
     blocks += _placement(results)
+    blocks += _histories(results)
     for name, design in results.designs.items():
-        blocks += _tables(results, name, [key for key in design.details if key != IMPORTANT])
+        keys = [key for key in design.details if key not in (IMPORTANT, MESH)]
+        blocks += _tables(results, name, keys)
     for name, fits in by_metamodel(results).items():
         if len(fits) > 1 or fits[0].comparisons:
             blocks.append(_side_by_side(results, name, fits))
@@ -115,9 +119,22 @@ def _placement(results: Results) -> Iterator[Figure]:
         )
         if len(region) > 1 and any(0 < count <= MOST_NUMBERED for count in added):
             caption += " Numbers give their order."
+    if any(mesh_edges(region, design) for design in designs.values()):
+        caption += " Lines show the mesh that the rule refined."
     if any(overloads(design.points).any() for design in designs.values()):
         caption += " Triangles mark overloaded points."
     panels = [placement_panel(region, name, design) for name, design in designs.items()]
+    for start in range(0, len(panels), MOST_PANELS):
+        yield Figure(caption, panels[start : start + MOST_PANELS])
+
+
+def _histories(results: Results) -> Iterator[Figure]:
+    found = (history_panel(name, design) for name, design in results.designs.items())
+    panels = [panel for panel in found if panel]
+    caption = (
+        "The error that the rule estimated before each step. Hollow points mark steps that added a"
+        " point, and filled ones those that added replications. Each rule has its own measure."
+    )
     for start in range(0, len(panels), MOST_PANELS):
         yield Figure(caption, panels[start : start + MOST_PANELS])
 

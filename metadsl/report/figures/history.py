@@ -1,0 +1,32 @@
+"""How a sequential rule's estimate of the error fell as the runs were made."""
+
+import numpy as np
+
+from metadsl.report.figures.canvas import FIT, PAPER, Panel
+from metadsl.report.figures.scales import log_scale, number_scale
+from metadsl.study.results import DesignResult
+
+# Errors that span more than this multiple stand on a log scale.
+_WIDE = 10
+
+
+def history_panel(name: str, design: DesignResult) -> Panel | None:
+    """None unless the rule gave an error at two stages."""
+    repeated, points = [], design.start
+    for choice in design.history:
+        repeated.append(choice.point < points)
+        points = max(points, choice.point + 1)
+    spent = np.array([choice.replications for choice in design.history], dtype=float)
+    errors = np.array([choice.error for choice in design.history], dtype=float)
+    known = np.isfinite(errors)
+    spent, errors, again = spent[known], errors[known], np.array(repeated, dtype=bool)[known]
+    if len(np.unique(spent)) < 2:
+        return None
+    scale = log_scale if 0 < _WIDE * errors.min() < errors.max() else number_scale
+    x, y = number_scale("Replications", "", spent, whole=True), scale("Rule's error", "", errors)
+    alt = f"The error that the rule of design {name} estimated, against the replications run."
+    panel = Panel("history", alt, x, y, name)
+    panel.line(spent, errors, FIT, 1.0)
+    for chosen, style in ((again, {}), (~again, {"mfc": PAPER, "mew": 0.9})):
+        panel.dots(spent[chosen], errors[chosen], np.zeros(chosen.sum()), **style)
+    return panel
