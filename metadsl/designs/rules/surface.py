@@ -1,0 +1,124 @@
+"""Spreading points evenly over the scaled response surface.
+
+Santos and Santos (2008), section 3.3 and figure 2, with simplices in place of their triangles:
+split the largest cell at the middle of its longest edge, and every cell that shares that edge.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from metadsl.core.details import Detail
+from metadsl.core.factors import Point, Region
+from metadsl.core.observations import Runs
+from metadsl.designs.bisection import next_value
+from metadsl.designs.rule import Rule, Setting, Step
+from metadsl.designs.rules.sheet import TIE, Sheet
+
+# The corners alone make 720 cells in six factors, and 5,040 in seven.
+_MOST_FACTORS = 6
+_MOST_MESHES = 256
+# An edge this share of the range is not halved, or a step would draw in every point.
+_NARROWEST_INTERVAL = 2.0**-10
+_NARROWEST_EDGE = 2.0**-7
+# After so many forbidden vertices in a row, the constraints are taken to leave no room.
+_MOST_FORBIDDEN = 1_000
+
+
+class Surface(Rule):
+    """Splits the cell that is largest on the scaled response surface."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._axes = _axes(setting.region)
+        finest = _NARROWEST_INTERVAL if len(self._axes) == 1 else _NARROWEST_EDGE
+        self._narrowest = min(finest, 0.25 / setting.most_steps ** (1 / len(self._axes)))
+        self._sheets: dict[Point, Sheet] = {}
+        self._recorded = 0
+
+    @classmethod
+    def unsuited(cls, region: Region) -> str | None:
+        count = len(_axes(region))
+        if not 1 <= count <= _MOST_FACTORS:
+            return f"`surface` needs one to {_MOST_FACTORS} numeric factors, not {count}"
+        if math.prod(len(factor.categories) or 1 for factor in region) > _MOST_MESHES:
+            return f"`surface` takes at most {_MOST_MESHES} combinations of categories"
+        return None
+
+    def propose(self, runs: Runs, count: int) -> list[Step]:
+        responses = self.setting.responses
+        if len(runs.region) == len(responses) == count == 1 and not self._sheets:
+            value = next_value("surface", runs, responses[0], self._narrowest)
+            return [] if value is None else [Step((value,), "largest cell")]
+        self._record(runs)
+        self._observe(runs)
+        count = min(count, self.setting.most_points - len(runs))
+        steps = [Step(corner, "corner") for corner in self._missing_corners()][:count]
+        while len(steps) < count and (point := self._next_point()) is not None:
+            steps.append(Step(point, "largest cell"))
+        return steps
+
+    def details(self, runs: Runs) -> dict[str, Detail]:
+        if not len(runs.region) == len(self._axes) == 2:
+            return {}
+        self._record(runs)
+        (sheet,) = self._sheets.values()
+        rows = sheet.rows[sheet.mesh.cells[sheet.mesh.alive]]
+        note = "Each row is a triangle, by the positions of its points in the design, from 0."
+        return {"mesh": Detail.of("The mesh", ("a", "b", "c"), rows[rows.min(axis=1) >= 0], note)}
+
+    def _record(self, runs: Runs) -> None:
+        region, first = self.setting.region, not self._sheets
+        if first:
+            levels = [[*map(float, range(len(f.categories)))] or [f.low] for f in region]
+            responses, nearest = len(self.setting.responses), self._narrowest * 0.75
+            for base in itertools.product(*levels):
+                self._sheets[base] = Sheet(region, self._axes, base, responses, nearest)
+        for row in range(self._recorded, len(runs)):
+            point = runs.point(row)
+            base = (x if f.categories else f.low for f, x in zip(region, point, strict=True))
+            self._sheets[tuple(base)].record(point, row)
+        self._recorded = len(runs)
+        if first and len(region) == 1:
+            next(iter(self._sheets.values())).close_beyond_runs()
+
+    def _observe(self, runs: Runs) -> None:
+        """All meshes share each response's scale, so that their cells can be compared."""
+        means, errors, spreads = [], [], []
+        for response in self.setting.responses:
+            observed = runs.observations(response)
+            means.append(runs.spread_out(response, observed.means))
+            errors.append(runs.spread_out(response, np.sqrt(observed.variances / observed.counts)))
+            spreads.append((np.ptp(observed.means) if len(observed) else 0.0) or 1.0)
+        for sheet in self._sheets.values():
+            sheet.observe(np.column_stack(means), np.column_stack(errors), np.array(spreads))
+
+    def _missing_corners(self) -> list[Point]:
+        """A single factor stays between the points of its start, as it does without a mesh."""
+        if len(self.setting.region) == 1:
+            return []
+        return [
+            corner
+            for sheet in self._sheets.values()
+            for vertex, corner in enumerate(sheet.corners)
+            if sheet.rows[vertex] < 0 and sheet.allowed[vertex]
+        ]
+
+    def _next_point(self) -> Point | None:
+        """A vertex that the constraints forbid stays in the mesh, but is never run."""
+        sheets, forbidden = list(self._sheets.values()), 0
+        while forbidden < _MOST_FORBIDDEN:
+            sizes = np.array([sheet.largest() for sheet in sheets])
+            if sizes.max() < 0:
+                break
+            sheet = sheets[int(np.argmax(sizes >= TIE * sizes.max()))]
+            point = sheet.split_largest()
+            if point is not None and sheet.allowed[-1]:
+                return point
+            forbidden += point is not None
+        return None
+
+
+def _axes(region: Region) -> list[int]:
+    return [at for at, f in enumerate(region) if not f.categories and f.low < f.high]
