@@ -54,7 +54,7 @@ def equal_variances() -> None:
         result = metadsl.load(spec).run(Path(folder) / "out", report=False)
         seconds = time.perf_counter() - began
         points = result.to_dict()["designs"]["fill112"]["points"]
-    counts = [point["replications"] for point in points]
+    counts = [point["responses"]["time"]["n"] for point in points]
     print(f"{len(counts)} points, {sum(counts):,} replications, at most {max(counts):,} at one")
     print(f"{seconds:,.0f} s")
     per_megabyte = 2**20 if sys.platform == "darwin" else 2**10

@@ -38,6 +38,7 @@ class Sheet:
         self._errors = self._means.copy()
         self._spread = np.ones(responses)
         self._sizes: Floats = np.empty(0)
+        self._settled = (len(self.rows), self.mesh.cells.copy())
 
     def record(self, point: Point, row: int) -> None:
         """Note a point that has been run. One too near a vertex to make cells is left out."""
@@ -56,16 +57,27 @@ class Sheet:
         if rescaled:
             stale = np.flatnonzero(self.mesh.alive)
         else:
-            touched = [self.mesh.around(vertex) for vertex in np.flatnonzero(changed)]
+            touched = [self.mesh.around(vertex) for vertex in np.flatnonzero(changed).tolist()]
             stale = np.array(sorted(set(itertools.chain(*touched))), dtype=np.int64)
         stale = stale[stale < len(self._sizes)]
         self._measure(stale[self._sizes[stale] != _CLOSED])
 
-    def close_beyond_runs(self) -> None:
-        """Split no cell at a corner that has not been run."""
-        self.largest()
-        for corner in np.flatnonzero(self.rows[: len(self.corners)] < 0):
-            self._sizes[self.mesh.around(corner)] = _CLOSED
+    def settle(self) -> None:
+        """Remember the mesh as it is before a batch, which the design may stop short of running."""
+        self._settled = (len(self.rows), self.mesh.cells[self.mesh.alive])
+
+    def run_cells(self) -> Integers:
+        """The cells whose vertices have all been run, as rows of the runs."""
+        first_new, cells = self._settled
+        if (self.rows[first_new:] >= 0).any():
+            cells = self.mesh.cells[self.mesh.alive]
+        rows = self.rows[cells]
+        return np.asarray(rows[rows.min(axis=1) >= 0])
+
+    def largest_rise(self) -> float:
+        """Of the first response across any settled cell, in its own units."""
+        means = self._means[:, 0][self._settled[1].T.copy()]
+        return float(np.nan_to_num(np.fmax.reduce(means) - np.fmin.reduce(means)).max())
 
     def largest(self) -> float:
         """The size of the largest cell that may be split; negative if there is none."""
@@ -117,7 +129,8 @@ class Sheet:
         """Volumes on the surface, but for a constant. QR keeps the digits of a thin cell."""
         surface = self._surface(cells)
         sides = (surface[:, 1:] - surface[:, :1]).transpose(0, 2, 1)
-        volumes = np.abs(np.linalg.qr(sides, mode="r").diagonal(axis1=1, axis2=2).prod(axis=1))
+        upper = np.asarray(np.linalg.qr(sides, mode="r"))
+        volumes = np.abs(upper.diagonal(axis1=1, axis2=2).prod(axis=1))
         inside = self.allowed[self.mesh.cells[cells]].mean(axis=1)
         self._sizes[cells] = volumes * np.maximum(inside, _OUTSIDE)
 

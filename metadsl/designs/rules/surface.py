@@ -12,7 +12,7 @@ import numpy as np
 from metadsl.core.details import Detail
 from metadsl.core.factors import Point, Region
 from metadsl.core.observations import Runs
-from metadsl.designs.bisection import next_value
+from metadsl.designs.base import MESH
 from metadsl.designs.rule import Rule, Setting, Step
 from metadsl.designs.rules.sheet import TIE, Sheet
 
@@ -41,22 +41,20 @@ class Surface(Rule):
     def unsuited(cls, region: Region) -> str | None:
         count = len(_axes(region))
         if not 1 <= count <= _MOST_FACTORS:
-            return f"`surface` needs one to {_MOST_FACTORS} numeric factors, not {count}"
+            return f"it needs one to {_MOST_FACTORS} numeric factors, not {count}"
         if math.prod(len(factor.categories) or 1 for factor in region) > _MOST_MESHES:
-            return f"`surface` takes at most {_MOST_MESHES} combinations of categories"
+            return f"it takes at most {_MOST_MESHES} combinations of categories"
         return None
 
     def propose(self, runs: Runs, count: int) -> list[Step]:
-        responses = self.setting.responses
-        if len(runs.region) == len(responses) == count == 1 and not self._sheets:
-            value = next_value("surface", runs, responses[0], self._narrowest)
-            return [] if value is None else [Step((value,), "largest cell")]
         self._record(runs)
         self._observe(runs)
-        count = min(count, self.setting.most_points - len(runs))
-        steps = [Step(corner, "corner") for corner in self._missing_corners()][:count]
+        for sheet in self._sheets.values():
+            sheet.settle()
+        error = max(sheet.largest_rise() for sheet in self._sheets.values()) / 2 or None
+        steps = [Step(corner, "corner") for corner in self._missing_corners()[:count]]
         while len(steps) < count and (point := self._next_point()) is not None:
-            steps.append(Step(point, "largest cell"))
+            steps.append(Step(point, "largest cell", error))
         return steps
 
     def details(self, runs: Runs) -> dict[str, Detail]:
@@ -64,24 +62,21 @@ class Surface(Rule):
             return {}
         self._record(runs)
         (sheet,) = self._sheets.values()
-        rows = sheet.rows[sheet.mesh.cells[sheet.mesh.alive]]
         note = "Each row is a triangle, by the positions of its points in the design, from 0."
-        return {"mesh": Detail.of("The mesh", ("a", "b", "c"), rows[rows.min(axis=1) >= 0], note)}
+        return {MESH: Detail.of("The mesh", ("a", "b", "c"), sheet.run_cells(), note)}
 
     def _record(self, runs: Runs) -> None:
-        region, first = self.setting.region, not self._sheets
-        if first:
+        region = self.setting.region
+        if not self._sheets:
             levels = [[*map(float, range(len(f.categories)))] or [f.low] for f in region]
             responses, nearest = len(self.setting.responses), self._narrowest * 0.75
             for base in itertools.product(*levels):
                 self._sheets[base] = Sheet(region, self._axes, base, responses, nearest)
         for row in range(self._recorded, len(runs)):
             point = runs.point(row)
-            base = (x if f.categories else f.low for f, x in zip(region, point, strict=True))
-            self._sheets[tuple(base)].record(point, row)
+            held = (x if f.categories else f.low for f, x in zip(region, point, strict=True))
+            self._sheets[tuple(held)].record(point, row)
         self._recorded = len(runs)
-        if first and len(region) == 1:
-            next(iter(self._sheets.values())).close_beyond_runs()
 
     def _observe(self, runs: Runs) -> None:
         """All meshes share each response's scale, so that their cells can be compared."""
@@ -95,9 +90,6 @@ class Surface(Rule):
             sheet.observe(np.column_stack(means), np.column_stack(errors), np.array(spreads))
 
     def _missing_corners(self) -> list[Point]:
-        """A single factor stays between the points of its start, as it does without a mesh."""
-        if len(self.setting.region) == 1:
-            return []
         return [
             corner
             for sheet in self._sheets.values()

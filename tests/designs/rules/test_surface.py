@@ -125,9 +125,12 @@ def test_a_grid_in_three_factors_can_be_the_start():
     assert len(points) == 80
 
 
-def test_one_factor_stays_within_its_start_in_batches():
-    points, _ = chosen(cube(1), math.exp, 12, start=[(0.2,), (0.6,)], batch=3)
-    assert (len(points), points.min(), points.max()) == (12, 0.2, 0.6)
+def test_a_batch_that_is_never_run_leaves_no_hole_in_the_mesh():
+    points = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (0.3, 0.6)], dtype=float)
+    runs = Runs(cube(2), ("y",), points, np.ones(5, dtype=int), 8 * points[:, :1])
+    rule = Surface(Setting(cube(2), ("y",), None, 1, 20, 20))
+    assert [step.error for step in rule.propose(runs, 3)] == [4, 4, 4]
+    assert areas(points, rule.details(runs)).sum() == pytest.approx(1)
 
 
 def test_whole_numbers_are_used_up_without_a_flat_cell():
