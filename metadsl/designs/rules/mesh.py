@@ -45,10 +45,6 @@ class Mesh:
         """The cells that have all of these vertices."""
         return sorted(set.intersection(*(self._around[vertex] for vertex in vertices)))
 
-    def clearance(self, point: Floats) -> float:
-        """The distance to the nearest vertex."""
-        return float(np.sqrt(((self.vertices - point) ** 2).sum(axis=1).min()))
-
     def insert(self, point: Floats) -> bool:
         """Add a vertex so that a Delaunay mesh stays one. False if no sound cells can be made."""
         depth = self._planes[: self.made] @ np.append(point, 1.0) - point @ point

@@ -94,11 +94,18 @@ class Sheet:
         cell = int(np.argmax(self._sizes >= least))
         for face in self._faces(cell):
             point, unit = self._middle(face)
-            if self.mesh.clearance(unit) > self._nearest * TIE and self.mesh.split(face, unit):
+            if self._has_room(unit) and self.mesh.split(face, unit):
                 self._register(point, bool(self._region.allows(np.array([point]))[0]), face)
                 return point
         self._sizes[cell] = _CLOSED
         return None
+
+    def _has_room(self, unit: Floats) -> bool:
+        """Whether no vertex is too near. The user listed the levels, so those never are."""
+        gaps = self.mesh.vertices - unit
+        listed = [bool(self._region.factors[axis].levels) for axis in self._axes]
+        apart = (gaps**2).sum(axis=1) > self._nearest**2 * TIE
+        return bool((apart | gaps[:, listed].any(axis=1)).all())
 
     def _faces(self, cell: int) -> Iterator[list[int]]:
         """Its edges, longest first; then all of it, for whole numbers that lie only inside."""

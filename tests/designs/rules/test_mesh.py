@@ -14,7 +14,7 @@ from metadsl.designs.rules.mesh import Mesh
 def meshed(points):
     mesh = Mesh(points.shape[1])
     for point in points:
-        assert mesh.clearance(point) == 0 or mesh.insert(point)
+        assert set(point) <= {0, 1} or mesh.insert(point)
     return mesh
 
 

@@ -141,6 +141,13 @@ def test_whole_numbers_are_used_up_without_a_flat_cell():
     assert areas(points, details) == pytest.approx(np.full(70, 0.5))
 
 
+def test_listed_levels_are_never_too_near():
+    levels = (1.0, 2.0, 3.0, 1000.0)
+    region = Region(tuple(Factor(name, 1.0, 1000.0, "discrete", levels=levels) for name in "mn"))
+    points, _ = chosen(region, lambda m, n: math.log(m + n), 30)
+    assert sorted(map(tuple, points)) == list(itertools.product(levels, repeat=2))
+
+
 def test_each_category_has_its_own_mesh():
     region = Region((Factor.of_categories("c", "abc"), *cube(2).factors))
     points, _ = chosen(region, lambda c, x, y: ridge(x, y) if c == 1 else 0.0, 120)
