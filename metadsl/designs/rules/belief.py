@@ -65,7 +65,7 @@ class Belief:
     def variances(self, points: Floats) -> Floats:
         blocks = np.split(points, range(_BLOCK, len(points), _BLOCK))
         diagonal = np.concatenate([self.covariance(block, block).diagonal() for block in blocks])
-        return np.maximum(diagonal, self.floor)
+        return np.asarray(np.maximum(diagonal, self.floor))
 
     def noise(self, points: Floats) -> Floats:
         """Of a step at each point, by Shepard's (1968) interpolation of the fitted points' own."""

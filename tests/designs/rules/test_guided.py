@@ -8,7 +8,8 @@ from metadsl.designs.rules.belief import stand_in
 from metadsl.designs.rules.improvement import Improvement
 from metadsl.designs.rules.variance import Variance
 from metadsl.metamodels.fit import fit
-from tests.support import compiled
+from tests.designs.explorer import planned
+from tests.support import studied
 
 RULES = pytest.mark.parametrize("kind", [Variance, Improvement])
 LINE = Region((Factor("x", 0.0, 1.0),))
@@ -19,8 +20,8 @@ def forrester(x):
     return (6 * x - 2) ** 2 * np.sin(12 * x - 4)
 
 
-def declared(text):
-    plan = compiled(f"{text}\ndesign d = grid {{ levels = 3 }}\n")
+def declared(factors, more=""):
+    plan = planned(factors, "grid { levels = 3 }", more)
     return plan.region, plan.metamodels.get("m")
 
 
@@ -41,12 +42,15 @@ def explored(kind, region, mean, start, steps, *, sd=1.0, model=None, batch=1, g
 
 
 @pytest.mark.parametrize(
-    "block", ["polynomial { degree = 2 }", "regression { formula = y ~ a + b * x + c * x^2 }"]
+    "block",
+    [
+        "polynomial { degree = 2 }",
+        "regression { formula = y ~ a + b * x + c * x^2; parameters = [a, b, c] }",
+    ],
 )
 def test_a_quadratic_gets_its_i_optimal_design(block):
     # Theory: a quarter at each end and half in the middle, where the mean variance is 32 / 15n.
-    text = f"factor x in -1..1\nresponse y = x\nmetamodel m = {block}"
-    region, model = declared(text)
+    region, model = declared("factor x in -1..1", f"metamodel m: {block}")
     start = [(-1.0,), (0.0,), (1.0,)]
     steps, seen = explored(Variance, region, lambda x: x * x, start, 36, model=model, batch=4)
     x = seen.points[seen.owners, 0]
@@ -103,8 +107,8 @@ def test_units_change_no_decision(kind):
 @RULES
 def test_constraints_integers_and_categories(kind):
     region, _ = declared(
-        "factor x in 0..1\nfactor n in 1..9 { type = integer }\nfactor c in [red, green, blue]\n"
-        "constraint 9 * x + n <= 12\nresponse y = x"
+        'factor x in 0..1\nfactor n in 1..9 { type = integer }\nfactor c in ["p", "q", "r"]\n'
+        "constraint 9 * x + n <= 12"
     )
     start = [(0.0, 1.0, 0.0), (1.0, 1.0, 1.0)]
     steps, seen = explored(kind, region, lambda x, n, c: c - 3 * x - n, start, 9, sd=0.1, batch=3)
@@ -127,3 +131,20 @@ def test_without_noise_no_point_is_repeated(kind):
 def test_with_nothing_to_fit_it_fills_space(kind, value):
     steps, _ = explored(kind, LINE, lambda x: value, [(0.0,), (1.0,)], 3, sd=0)
     assert sorted(step.point[0] for step in steps) == pytest.approx([0.25, 0.5, 0.75], abs=0.01)
+
+
+def test_a_study_follows_two_responses(tmp_path):
+    results = studied(
+        tmp_path,
+        """
+        factor x in 0..3
+        model function { y = sin(x) + normal(mean = 0, sd = 0.1); z = 1000 * x^2 }
+        response y = y
+        response z = z
+        design d: sequential { rule = variance; response = [y, z]; budget = 120; batch = 2 }
+        """,
+    )
+    history = results["designs"]["d"]["history"]
+    assert len(history) == 10
+    assert history[-1]["reason"] == "prediction variance, by kriging"
+    assert history[-1]["error"] < 0.1
