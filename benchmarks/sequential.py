@@ -1,0 +1,127 @@
+"""Sequential rules and a space-filling design at equal budgets, all predicted by kriging.
+
+Run from the project's root: python -m benchmarks.sequential [trials [best_trials]]
+"""
+
+import sys
+
+import numpy as np
+from scipy.stats import qmc
+
+from benchmarks.families.problems import PROBLEMS, Problem, branin, friedman, runge
+from metadsl.core.observations import Runs
+from metadsl.core.scope import Scope
+from metadsl.designs.base import Context
+from metadsl.designs.sequential import Sequential
+from metadsl.metamodels.fit import fit
+from metadsl.metamodels.selection.best import Best
+
+STEP = 5
+
+
+def noisy(name, ranges, mean, sd):
+    return Problem(name, ranges, mean, 0, lambda x: np.full(len(x), sd))
+
+
+def friedman_4d(x):
+    return friedman(np.column_stack([x, np.zeros(len(x))]))
+
+
+def peak_3d(x):
+    return np.exp(-12 * ((x - 0.35) ** 2).sum(axis=1))
+
+
+# Each problem, its budget, and the replications at a point for all designs but `adaptive`.
+CASES = [
+    (PROBLEMS["factory_1d"], 380, 20),
+    (PROBLEMS["mm1"], 200, 10),
+    (noisy("runge", ((-1, 1),), runge, 0.05), 200, 10),
+    (noisy("sine", ((0, 6),), lambda x: np.sin(x[:, 0]), 0.3), 200, 10),
+    (noisy("branin", ((-5, 10), (0, 15)), branin, 10.0), 300, 5),
+    (noisy("peak_3d", ((0, 1),) * 3, peak_3d, 0.03), 400, 5),
+    (noisy("friedman_4d", ((0, 1),) * 4, friedman_4d, 1.0), 400, 5),
+]
+
+
+class Laboratory:
+    def __init__(self, problem, seed):
+        self.problem, self.generator, self.found = problem, np.random.default_rng(seed), {}
+
+    def run(self, points, each):
+        for point in points:
+            at = np.array([point])
+            values = self.generator.normal(self.problem.mean(at)[0], self.problem.sd(at)[0], each)
+            self.found.setdefault(tuple(point), []).extend(values)
+        groups = list(self.found.values())
+        counts, values = np.array([*map(len, groups)]), np.concatenate(groups)[:, None]
+        return Runs(self.problem.region, ("y",), np.array(list(self.found)), counts, values)
+
+
+def space_filling(lab, budget, each):
+    low, high = np.array(lab.problem.ranges).T
+    if len(low) == 1:
+        return lab.run(np.linspace(low, high, budget // each), each)
+    shares = qmc.LatinHypercube(len(low), seed=lab.generator).random(budget // each)
+    return lab.run(low + shares * (high - low), each)
+
+
+def by_rule(rule, lab, budget, each):
+    design = Sequential(rule=rule, budget=budget, response=("y",))
+    exploration = design.explore(Context(lab.problem.region, {}, each))
+    runs = lab.run(next(exploration), each)
+    try:
+        while True:
+            runs = lab.run(exploration.send(runs), each)
+    except StopIteration:
+        return runs
+
+
+def python_adaptive(lab, budget, each):
+    from adaptive.learner.learner1D import Learner1D, curvature_loss_function
+
+    learner = Learner1D(None, lab.problem.ranges[0], curvature_loss_function())
+    for _ in range(budget // each):
+        (x,), _ = learner.ask(1)
+        runs = lab.run([(x,)], each)
+        learner.tell(x, np.mean(lab.found[x,]))
+    return runs
+
+
+# Each design, and the most factors that it is run with.
+DESIGNS = {
+    "space-filling": (space_filling, 4),
+    "adaptive": (lambda lab, budget, _: by_rule("adaptive", lab, budget, STEP), 4),
+    "gap": (lambda *case: by_rule("gap", *case), 1),
+    "surface": (lambda *case: by_rule("surface", *case), 4),
+    "python-adaptive": (python_adaptive, 1),
+}
+
+
+def errors(case, design, family, trials):
+    problem, budget, each = case
+    best = Best(response="y").linked({}, Scope(region=problem.region, responses=("y",)))
+    metamodel = best if family == "best" else dict(best.candidates)[family]
+    points, truth = problem.test_points()
+    for seed in range(trials):
+        runs = design(Laboratory(problem, seed), budget, each)
+        fitted = fit(metamodel, runs.observations("y")).fitted
+        yield np.sqrt(np.mean((fitted.value(points) - truth) ** 2))
+
+
+def main(trials=10, best_trials=5):
+    print(f"| problem | budget | {' | '.join(DESIGNS)} |\n|{'---|' * (len(DESIGNS) + 2)}")
+    for case in CASES if trials else ():
+        cells = [
+            f"{np.median([*errors(case, design, 'kriging', trials)]):.3g}"
+            if len(case[0].ranges) <= most
+            else "-"
+            for design, most in DESIGNS.values()
+        ]
+        print(f"| {case[0].name} | {case[1]} | {' | '.join(cells)} |", flush=True)
+    if best_trials:
+        found = np.array([*errors(CASES[0], DESIGNS["adaptive"][0], "best", best_trials)])
+        print(f"\nThe factory with `best`: median {np.median(found):.2f} of {found.round(2)}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
