@@ -108,7 +108,7 @@ def errors(case, design, family, trials):
         yield np.sqrt(np.mean((fitted.value(points) - truth) ** 2))
 
 
-def main(trials=10, best_trials=5):
+def main(trials=5, best_trials=3):
     print(f"| problem | budget | {' | '.join(DESIGNS)} |\n|{'---|' * (len(DESIGNS) + 2)}")
     for case in CASES if trials else ():
         cells = [
