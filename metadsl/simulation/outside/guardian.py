@@ -1,7 +1,7 @@
 """A script that clears up after metadsl, even if it is killed outright.
 
-It reads `+N` and `-N` as process groups start and end. When its input closes, it kills the groups
-that are left and removes the folder that it was given.
+It reads `?` before a program starts, then `+N` and `-N` as its process group starts and ends. When
+its input closes, it kills the groups that are left and removes the folder that it was given.
 """
 
 import os
@@ -13,11 +13,26 @@ from contextlib import suppress
 
 def guard(folder: str) -> None:
     groups: set[int] = set()
+    starting = False
     for line in sys.stdin:
-        (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+        starting = line[0] == "?"
+        if not starting:
+            (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+    if starting:
+        groups |= groups_working_in(folder)
     for group in groups:
         kill_group(group)
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def groups_working_in(folder: str) -> set[int]:
+    """For a program whose number was never sent. Only a system with /proc can tell."""
+    found, inside = set(), os.path.realpath(folder) + os.sep
+    for name in os.listdir("/proc") if os.path.isdir("/proc") else ():
+        with suppress(OSError, ValueError):
+            if os.readlink(f"/proc/{int(name)}/cwd").startswith(inside):
+                found.add(os.getpgid(int(name)))
+    return found
 
 
 def kill_group(leader: int) -> None:

@@ -74,6 +74,7 @@ class Launcher:
         with self._turn:
             if self._cancelled:
                 raise KeyboardInterrupt
+            self._tell("?\n")
             process = Popen(
                 arguments,
                 cwd=folder,

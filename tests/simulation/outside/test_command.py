@@ -13,6 +13,7 @@ import pytest
 
 import metadsl
 from metadsl.core.diagnostics import RunError, SpecError
+from metadsl.simulation.outside import guardian
 from metadsl.study.driver import Options, run_plan
 from tests.study.test_cluster import started
 from tests.support import ROOT, compiled, needs, written
@@ -275,3 +276,12 @@ def test_check_and_plan_run_nothing(tmp_path):
     for verb in ("check", "plan"):
         subprocess.run([sys.executable, "-m", "metadsl", verb, path], check=True, cwd=ROOT)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_program_ends_even_if_metadsl_dies_while_starting_it(tmp_path):
+    folder = tmp_path / "scratch" / "run"
+    folder.mkdir(parents=True)
+    with subprocess.Popen(["sleep", "20"], cwd=folder, start_new_session=True) as started:
+        subprocess.run([sys.executable, guardian.__file__, folder.parent], input=b"?\n", check=True)
+        assert started.wait(timeout=10) == -signal.SIGKILL
