@@ -1,6 +1,5 @@
 """Write the pages that follow from the code's own declarations: `python docs/generate.py`."""
 
-import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from metadsl.analysis.base import Analysis
 from metadsl.analysis.optimum import GOALS
 from metadsl.core import limits
 from metadsl.core.evaluation import FUNCTIONS
-from metadsl.core.settings import Block, Setting, settings_of, value_text
+from metadsl.core.settings import Block, Setting, settings_of, summary_of, value_text
 from metadsl.core.tables import TableFormat
 from metadsl.designs import DESIGNS
 from metadsl.designs.base import Design
@@ -68,7 +67,7 @@ def block(kind: type[Block]) -> Iterator[str]:
     bases = [base for base in SHARED if issubclass(kind, base)]
     inherited = [declared for base in bases for declared in settings_of(base).values()]
     yield f"### `{kind.kind}`"
-    yield " ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split())
+    yield summary_of(kind)
     yield from settings_table(s for s in settings_of(kind).values() if s not in inherited)
     if TableFormat in bases:
         yield "It also takes the [settings for tables](#tables)."
